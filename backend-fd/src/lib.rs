@@ -1,0 +1,1 @@
+//! The vkshare backend for opaque fds, sync files and dma-bufs.

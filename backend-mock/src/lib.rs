@@ -1,0 +1,1 @@
+//! An in-process Vulkan driver and vkshare backend for unit tests.

@@ -1,0 +1,1 @@
+//! The vkshare backend for Zircon events and VMOs.

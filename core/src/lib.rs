@@ -1,0 +1,1 @@
+//! The objects, rules and backend trait of vkshare.

@@ -1,0 +1,1 @@
+//! Share Vulkan semaphores, fences and memory with other processes and APIs.

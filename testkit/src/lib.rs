@@ -1,0 +1,1 @@
+//! Rigs and helpers for the workspace's own tests.
