@@ -1,1 +1,3 @@
 //! The vkshare backend for Zircon events and VMOs.
+
+pub mod kernel;
