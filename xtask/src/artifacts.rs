@@ -1,0 +1,138 @@
+//! Building executables with cargo, and finding them in its messages.
+
+use std::path::{Path, PathBuf};
+use std::process::Stdio;
+
+use anyhow::{Context, Result, ensure};
+use serde_json::Value;
+
+use crate::workspace::cargo;
+
+pub(crate) const DEMO: &str = "frames";
+
+/// Narrows a build to some packages or test targets.
+#[derive(Debug, Default, clap::Args)]
+pub(crate) struct Selection {
+    /// Only this package
+    #[arg(short, long = "package", value_name = "PKG")]
+    pub(crate) packages: Vec<String>,
+    /// Only this test target
+    #[arg(long = "test", value_name = "NAME")]
+    pub(crate) tests: Vec<String>,
+    /// Only the unit tests of libraries
+    #[arg(long)]
+    pub(crate) lib: bool,
+}
+
+impl Selection {
+    pub(crate) fn cargo_arguments(&self) -> Vec<&str> {
+        let packages = self.packages.iter().flat_map(|name| ["--package", name]);
+        let tests = self.tests.iter().flat_map(|name| ["--test", name]);
+        packages
+            .chain(tests)
+            .chain(self.lib.then_some("--lib"))
+            .collect()
+    }
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) struct Executable {
+    pub(crate) name: String,
+    pub(crate) kind: Kind,
+    pub(crate) path: PathBuf,
+    pub(crate) package_folder: PathBuf,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Test,
+    Example,
+    Program,
+}
+
+/// Builds just what `cargo test` builds, examples included, so that neither rebuilds after the other.
+pub(crate) fn build_tests(selection: &Selection) -> Result<Vec<Executable>> {
+    build(&[vec!["test", "--no-run"], selection.cargo_arguments()].concat())
+}
+
+pub(crate) fn build(arguments: &[&str]) -> Result<Vec<Executable>> {
+    let mut cargo = cargo();
+    cargo
+        .args(arguments)
+        .arg("--message-format=json-render-diagnostics")
+        .stderr(Stdio::inherit());
+    let output = cargo.output().context("cannot start cargo")?;
+    ensure!(
+        output.status.success(),
+        "`cargo {}` failed",
+        arguments.join(" ")
+    );
+    let mut executables: Vec<_> = String::from_utf8_lossy(&output.stdout)
+        .lines()
+        .filter_map(parse)
+        .collect();
+    executables.sort_by(|a, b| a.path.cmp(&b.path));
+    Ok(executables)
+}
+
+pub(crate) fn demo(executables: &[Executable]) -> Result<&Executable> {
+    let is_demo =
+        |executable: &&Executable| executable.kind == Kind::Example && executable.name == DEMO;
+    executables
+        .iter()
+        .find(is_demo)
+        .with_context(|| format!("the example `{DEMO}` was not built"))
+}
+
+fn parse(message: &str) -> Option<Executable> {
+    let message: Value = serde_json::from_str(message).ok()?;
+    let kind = if message["profile"]["test"] == true {
+        Kind::Test
+    } else if message["target"]["kind"][0] == "example" {
+        Kind::Example
+    } else {
+        Kind::Program
+    };
+    Some(Executable {
+        name: message["target"]["name"].as_str()?.into(),
+        kind,
+        path: message["executable"].as_str()?.into(),
+        package_folder: Path::new(message["manifest_path"].as_str()?)
+            .parent()?
+            .into(),
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    fn message(kind: &str, test: bool, executable: Option<&str>) -> String {
+        let target = json!({ "name": "n", "kind": [kind] });
+        let profile = json!({ "test": test });
+        json!({ "manifest_path": "/w/Cargo.toml", "target": target, "profile": profile, "executable": executable })
+            .to_string()
+    }
+
+    #[test]
+    fn executables_are_told_apart() {
+        let kind = |kind, test| parse(&message(kind, test, Some("/t/n"))).unwrap().kind;
+        assert_eq!(kind("lib", true), Kind::Test);
+        assert_eq!(kind("example", true), Kind::Test);
+        assert_eq!(kind("example", false), Kind::Example);
+        assert_eq!(kind("bin", false), Kind::Program);
+    }
+
+    #[test]
+    fn other_messages_are_passed_over() {
+        for line in [
+            &message("lib", false, None),
+            r#"{"reason":"build-finished"}"#,
+            "noise",
+        ] {
+            assert_eq!(parse(line), None);
+        }
+    }
+}

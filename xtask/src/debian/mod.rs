@@ -1,0 +1,8 @@
+//! Debian's packages, unpacked privately: the system is never changed.
+
+mod apt;
+pub(crate) mod libraries;
+mod sources;
+
+pub(crate) use apt::Apt;
+pub(crate) use sources::Release;

@@ -1,1 +1,0 @@
-//! Set-up and test tasks of the workspace.

@@ -1,0 +1,36 @@
+//! Where the workspace is, and the cargo that builds it.
+
+use std::env;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+/// The workspace's root folder.
+pub(crate) fn root() -> PathBuf {
+    // The run-time value stays right when a built target folder is copied to another checkout.
+    let own = env::var_os("CARGO_MANIFEST_DIR")
+        .map(PathBuf::from)
+        .filter(|dir| dir.ends_with("xtask"));
+    let own = own
+        .as_deref()
+        .unwrap_or(Path::new(env!("CARGO_MANIFEST_DIR")));
+    own.parent().unwrap_or(own).to_owned()
+}
+
+/// The cargo that started this program, in the workspace's root.
+pub(crate) fn cargo() -> Command {
+    let mut cargo = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
+    cargo.current_dir(root());
+    cargo
+}
+
+/// The cargo arguments that select the published libraries.
+pub(crate) fn library_arguments() -> impl Iterator<Item = &'static str> {
+    let libraries = [
+        "vkshare",
+        "vkshare-core",
+        "vkshare-fd",
+        "vkshare-zircon",
+        "vkshare-mock",
+    ];
+    libraries.into_iter().flat_map(|name| ["--package", name])
+}
