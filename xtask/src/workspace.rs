@@ -1,19 +1,16 @@
 //! Where the workspace is, and the cargo that builds it.
 
 use std::env;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::Command;
 
 /// The workspace's root folder.
 pub(crate) fn root() -> PathBuf {
     // The run-time value stays right when a built target folder is copied to another checkout.
-    let own = env::var_os("CARGO_MANIFEST_DIR")
-        .map(PathBuf::from)
-        .filter(|dir| dir.ends_with("xtask"));
-    let own = own
-        .as_deref()
-        .unwrap_or(Path::new(env!("CARGO_MANIFEST_DIR")));
-    own.parent().unwrap_or(own).to_owned()
+    let under_cargo = env::var("CARGO_PKG_NAME").is_ok_and(|name| name == env!("CARGO_PKG_NAME"));
+    let own = env::var_os("CARGO_MANIFEST_DIR").filter(|_| under_cargo);
+    let own = PathBuf::from(own.unwrap_or_else(|| env!("CARGO_MANIFEST_DIR").into()));
+    own.parent().unwrap_or(&own).to_owned()
 }
 
 /// The cargo that started this program, in the workspace's root.
