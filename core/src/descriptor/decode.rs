@@ -1,0 +1,267 @@
+//! Bytes to descriptor. This checks the form; the import checks the meaning.
+
+use std::sync::Arc;
+
+use ash::vk;
+
+use super::{Described, wire};
+use crate::{
+    BufferDesc, Descriptor, DeviceIdentity, DrmModifier, ENCODING_VERSION, HandleType, HandleTypes,
+    ImageDesc, MAX_MESSAGE_BYTES, MAX_MESSAGE_OBJECTS, MemoryDesc, MemoryTypeIndex, Placement,
+    PlaneLayout, ResourceKind, SemaphoreKind, Tiling, Uuid,
+};
+
+/// Why some bytes are not a descriptor or a message.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum DecodeError {
+    /// They do not begin as one does.
+    #[error("the bytes are not in vkshare's encoding")]
+    NotVkshare,
+    /// A later release wrote them.
+    #[error(
+        "the encoding is version {0}, and this release reads up to {ENCODING_VERSION}; upgrade vkshare on this side"
+    )]
+    NewerVersion(u16),
+    /// They end too early.
+    #[error("the encoding is cut short")]
+    Truncated,
+    /// This many bytes follow the end.
+    #[error("{0} bytes follow the end of the encoding")]
+    TrailingBytes(usize),
+    /// There are more than [`MAX_MESSAGE_BYTES`].
+    #[error("the encoding is longer than the limit of {MAX_MESSAGE_BYTES} bytes")]
+    TooLarge,
+    /// There are more than [`MAX_MESSAGE_OBJECTS`] objects or handles.
+    #[error("the message has more objects or handles than the limit of {MAX_MESSAGE_OBJECTS}")]
+    TooManyObjects,
+    /// A field holds a value that has no meaning.
+    #[error("{value} is not a valid {field}")]
+    #[non_exhaustive]
+    InvalidField {
+        /// The field.
+        field: &'static str,
+        /// Its value.
+        value: u64,
+    },
+    /// The handles that came with a message are not as many as it describes.
+    #[error("the message describes {expected} handles, and {found} came with it")]
+    #[non_exhaustive]
+    HandleCount {
+        /// How many came.
+        found: usize,
+        /// How many it describes.
+        expected: usize,
+    },
+}
+
+type Result<T> = std::result::Result<T, DecodeError>;
+
+fn invalid<T>(field: &'static str, value: impl Into<u64>) -> Result<T> {
+    Err(DecodeError::InvalidField {
+        field,
+        value: value.into(),
+    })
+}
+
+impl Descriptor {
+    /// Reads what [`encode`](Self::encode) wrote. Any bytes are safe to pass.
+    pub fn decode(bytes: &[u8]) -> Result<Self> {
+        let mut input = Reader::open(bytes, wire::MAGIC)?;
+        let descriptor = Self {
+            handle_type: input.handle_type()?,
+            export_types: input.handle_types()?,
+            exporter: input.optional(|input| {
+                Ok(DeviceIdentity::new(
+                    Uuid(input.array()?),
+                    Uuid(input.array()?),
+                ))
+            })?,
+            object: input.object()?,
+        };
+        input.finish()?;
+        Ok(descriptor)
+    }
+}
+
+/// The bytes not yet read.
+pub(crate) struct Reader<'a>(&'a [u8]);
+
+impl<'a> Reader<'a> {
+    /// Checks the size, the magic bytes and the version.
+    pub(crate) fn open(bytes: &'a [u8], magic: [u8; 4]) -> Result<Self> {
+        if bytes.len() > MAX_MESSAGE_BYTES {
+            return Err(DecodeError::TooLarge);
+        }
+        let mut input = Self(bytes);
+        if input.array()? != magic {
+            return Err(DecodeError::NotVkshare);
+        }
+        match input.u16()? {
+            0 => invalid("version", 0u8),
+            version if version > ENCODING_VERSION => Err(DecodeError::NewerVersion(version)),
+            _ => Ok(input),
+        }
+    }
+
+    pub(crate) fn finish(self) -> Result<()> {
+        match self.0.len() {
+            0 => Ok(()),
+            left => Err(DecodeError::TrailingBytes(left)),
+        }
+    }
+
+    /// A 32-bit length, and that many bytes.
+    pub(crate) fn block(&mut self) -> Result<&'a [u8]> {
+        let length = self.u32()? as usize;
+        let (block, rest) = self
+            .0
+            .split_at_checked(length)
+            .ok_or(DecodeError::Truncated)?;
+        self.0 = rest;
+        Ok(block)
+    }
+
+    fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
+        let (head, rest) = self.0.split_first_chunk().ok_or(DecodeError::Truncated)?;
+        self.0 = rest;
+        Ok(*head)
+    }
+
+    fn u8(&mut self) -> Result<u8> {
+        self.array().map(u8::from_le_bytes)
+    }
+
+    pub(crate) fn u16(&mut self) -> Result<u16> {
+        self.array().map(u16::from_le_bytes)
+    }
+
+    fn u32(&mut self) -> Result<u32> {
+        self.array().map(u32::from_le_bytes)
+    }
+
+    fn i32(&mut self) -> Result<i32> {
+        self.array().map(i32::from_le_bytes)
+    }
+
+    fn u64(&mut self) -> Result<u64> {
+        self.array().map(u64::from_le_bytes)
+    }
+
+    pub(crate) fn flag(&mut self) -> Result<bool> {
+        match self.u8()? {
+            0 => Ok(false),
+            1 => Ok(true),
+            other => invalid("flag", other),
+        }
+    }
+
+    fn optional<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T>) -> Result<Option<T>> {
+        self.flag()?.then(|| read(self)).transpose()
+    }
+
+    /// Grows item by item, so that a false count cannot make it allocate.
+    fn list<T>(&mut self, read: impl Fn(&mut Self) -> Result<T>) -> Result<Vec<T>> {
+        (0..self.u32()?).map(|_| read(self)).collect()
+    }
+
+    fn handle_type(&mut self) -> Result<HandleType> {
+        let code = self.u8()?;
+        let known = HandleType::ALL
+            .iter()
+            .find(|&&known| wire::handle_type_code(known) == code);
+        known.map_or_else(|| invalid("handle type", code), |&known| Ok(known))
+    }
+
+    fn handle_types(&mut self) -> Result<HandleTypes> {
+        let bits = self.u32()?;
+        let is_set = |&member: &HandleType| bits >> wire::handle_type_code(member) & 1 == 1;
+        let types: HandleTypes = HandleType::ALL.iter().copied().filter(is_set).collect();
+        if types.iter().count() != bits.count_ones() as usize {
+            return invalid("set of handle types", bits);
+        }
+        Ok(types)
+    }
+
+    fn object(&mut self) -> Result<Described> {
+        let kind = match self.u8()? {
+            wire::BINARY_SEMAPHORE => SemaphoreKind::Binary,
+            wire::TIMELINE_SEMAPHORE => SemaphoreKind::Timeline,
+            wire::FENCE => return Ok(Described::Fence),
+            wire::MEMORY => return Ok(Described::Memory(Arc::new(self.memory()?))),
+            other => return invalid("object kind", other),
+        };
+        Ok(Described::Semaphore(
+            kind,
+            vk::SemaphoreCreateFlags::from_raw(self.u32()?),
+        ))
+    }
+
+    fn memory(&mut self) -> Result<MemoryDesc> {
+        Ok(MemoryDesc {
+            size: self.optional(Self::u64)?,
+            memory_type: self.optional(Self::u32)?.map(MemoryTypeIndex),
+            properties: vk::MemoryPropertyFlags::from_raw(self.u32()?),
+            placement: self.placement()?,
+        })
+    }
+
+    fn placement(&mut self) -> Result<Option<Placement>> {
+        let resource = match self.u8()? {
+            wire::NO_RESOURCE => return Ok(None),
+            wire::BUFFER => ResourceKind::Buffer(BufferDesc {
+                flags: vk::BufferCreateFlags::from_raw(self.u32()?),
+                size: self.u64()?,
+                usage: vk::BufferUsageFlags::from_raw(self.u32()?),
+            }),
+            wire::IMAGE => ResourceKind::Image(self.image()?),
+            other => return invalid("resource kind", other),
+        };
+        Ok(Some(Placement {
+            resource,
+            handle_types: self.handle_types()?,
+            offset: self.u64()?,
+            dedicated: self.flag()?,
+        }))
+    }
+
+    fn image(&mut self) -> Result<ImageDesc> {
+        Ok(ImageDesc {
+            flags: vk::ImageCreateFlags::from_raw(self.u32()?),
+            image_type: vk::ImageType::from_raw(self.i32()?),
+            format: vk::Format::from_raw(self.i32()?),
+            extent: vk::Extent3D {
+                width: self.u32()?,
+                height: self.u32()?,
+                depth: self.u32()?,
+            },
+            mip_levels: self.u32()?,
+            array_layers: self.u32()?,
+            samples: vk::SampleCountFlags::from_raw(self.u32()?),
+            usage: vk::ImageUsageFlags::from_raw(self.u32()?),
+            stencil_usage: self.optional(Self::u32)?.map(vk::ImageUsageFlags::from_raw),
+            view_formats: self.list(|input| input.i32().map(vk::Format::from_raw))?,
+            tiling: self.tiling()?,
+        })
+    }
+
+    fn tiling(&mut self) -> Result<Tiling> {
+        let modifier = |input: &mut Self| input.u64().map(DrmModifier);
+        let plane = |input: &mut Self| {
+            Ok(PlaneLayout {
+                offset: input.u64()?,
+                row_pitch: input.u64()?,
+                array_pitch: input.u64()?,
+                depth_pitch: input.u64()?,
+            })
+        };
+        match self.u8()? {
+            wire::TILING_AUTO => Ok(Tiling::Auto),
+            wire::TILING_OPTIMAL => Ok(Tiling::Optimal),
+            wire::TILING_LINEAR => Ok(Tiling::Linear),
+            wire::TILING_ANY_OF => Ok(Tiling::AnyOf(self.list(modifier)?)),
+            wire::TILING_EXPLICIT => Ok(Tiling::Explicit(modifier(self)?, self.list(plane)?)),
+            other => invalid("tiling", other),
+        }
+    }
+}

@@ -1,0 +1,219 @@
+//! An engine's own device, adopted.
+
+mod context;
+mod enabled;
+mod open;
+mod physical;
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use ash::vk;
+
+pub(crate) use context::{Context, DeviceId, missing_extension};
+pub use enabled::{Enabled, Feature};
+pub use open::Selector;
+
+use crate::backend::Subject;
+use crate::util::lock;
+use crate::{Backend, Capabilities, DeviceIdentity, Error, Rejected, Result, Rule};
+
+struct Inner<B: Backend> {
+    interop: B::Interop,
+    context: Context,
+    backend: B,
+}
+
+/// A Vulkan device that can share objects. Clones are cheap and refer to the same device.
+///
+/// Every object holds a clone. When the last one goes, work that is still unfinished gets up to a
+/// second, and what it uses is leaked after that. [`close`](Self::close) makes this explicit.
+#[derive(Clone)]
+#[doc(alias = "VkDevice")]
+pub struct Device<B: Backend>(Arc<Inner<B>>);
+
+impl<B: Backend + Default> Device<B> {
+    /// The extensions and features to create a device with, so that it can share all that
+    /// `physical` is able to. Pass the result to [`adopt`](Self::adopt) afterwards.
+    ///
+    /// # Safety
+    ///
+    /// `physical` belongs to the live `instance`, which was created with `api_version`.
+    pub unsafe fn recommended(
+        instance: &ash::Instance,
+        physical: vk::PhysicalDevice,
+        api_version: u32,
+    ) -> Result<Enabled> {
+        // SAFETY: the caller's promise.
+        unsafe { Self::recommended_with(&B::default(), instance, physical, api_version) }
+    }
+
+    /// Adopts a device that you created, of Vulkan 1.1 or later. vkshare never destroys it.
+    ///
+    /// # Safety
+    ///
+    /// - `device` was created from `physical` alone, on `instance`, with at least what `enabled`
+    ///   lists, and its driver deals in this backend's handles.
+    /// - `device` and `instance` stay alive until the result, its clones and every object made from
+    ///   them are gone. [`close`](Self::close) confirms that, and
+    ///   [`keep_alive`](Self::keep_alive) ensures it.
+    pub unsafe fn adopt(
+        instance: &ash::Instance,
+        physical: vk::PhysicalDevice,
+        device: &ash::Device,
+        enabled: Enabled,
+    ) -> Result<Self> {
+        // SAFETY: the caller's promise.
+        unsafe { Self::adopt_with(B::default(), instance, physical, device, enabled) }
+    }
+}
+
+impl<B: Backend> Device<B> {
+    /// [`recommended`](Self::recommended), for a backend that has no default value.
+    ///
+    /// # Safety
+    ///
+    /// As for [`recommended`](Self::recommended).
+    pub unsafe fn recommended_with(
+        backend: &B,
+        instance: &ash::Instance,
+        physical: vk::PhysicalDevice,
+        api_version: u32,
+    ) -> Result<Enabled> {
+        // SAFETY: the caller's promise.
+        unsafe { Enabled::recommended(backend, instance, physical, api_version) }
+    }
+
+    /// [`adopt`](Self::adopt), for a backend that has no default value.
+    ///
+    /// # Safety
+    ///
+    /// As for [`adopt`](Self::adopt).
+    pub unsafe fn adopt_with(
+        backend: B,
+        instance: &ash::Instance,
+        physical: vk::PhysicalDevice,
+        device: &ash::Device,
+        enabled: Enabled,
+    ) -> Result<Self> {
+        // SAFETY: the caller's promise.
+        let (context, interop) =
+            unsafe { Context::new(&backend, instance, physical, device, enabled) }?;
+        Ok(Self(Arc::new(Inner {
+            interop,
+            context,
+            backend,
+        })))
+    }
+
+    /// Holds `owner` until vkshare is done with the device: pass whatever keeps yours alive.
+    /// It is leaked instead if work is still unfinished then.
+    pub fn keep_alive(&self, owner: impl Send + 'static) {
+        lock(&self.context().keep_alive).push(Box::new(owner));
+    }
+
+    /// Waits for all the work that vkshare knows of, and destroys what it still holds. After `Ok`,
+    /// vkshare makes no further call on the Vulkan device.
+    ///
+    /// # Errors
+    ///
+    /// [`Rule::DeviceInUse`] while an object, a queue or a clone is alive, and
+    /// [`Error::TimedOut`] while work is unfinished. Both hand the device back.
+    pub fn close(mut self, timeout: Duration) -> Result<(), Rejected<Self>> {
+        if Arc::get_mut(&mut self.0).is_none() {
+            let others = Arc::strong_count(&self.0) as u64 - 1;
+            let error = Rule::DeviceInUse.broken(format!("{others} other users"), "none");
+            return Err(Rejected::new(error, Some(self)));
+        }
+        match self.context().wait_for_all(timeout) {
+            Err(error) if !self.context().is_idle() => Err(Rejected::new(error, Some(self))),
+            _ => Ok(()),
+        }
+    }
+
+    /// Destroys the dropped objects whose work has finished. Submits and waits do this too.
+    pub fn collect(&self) {
+        self.context().poll_all();
+    }
+
+    /// What this device can share.
+    pub fn capabilities(&self) -> &Capabilities {
+        &self.context().capabilities
+    }
+
+    /// The UUIDs of the GPU and its driver. Opaque handles pass only between equal ones.
+    pub fn identity(&self) -> DeviceIdentity {
+        self.context().physical.identity
+    }
+
+    /// The driver's name for the GPU, with control characters escaped.
+    pub fn name(&self) -> &str {
+        &self.context().physical.name
+    }
+
+    /// The version, extensions and features that vkshare may use.
+    pub fn enabled(&self) -> &Enabled {
+        &self.context().enabled
+    }
+
+    /// The backend.
+    pub fn backend(&self) -> &B {
+        &self.0.backend
+    }
+
+    /// The ash device.
+    #[inline]
+    pub fn raw(&self) -> &ash::Device {
+        &self.context().raw
+    }
+
+    /// The ash instance.
+    pub fn raw_instance(&self) -> &ash::Instance {
+        &self.context().instance
+    }
+
+    /// The physical device.
+    pub fn raw_physical(&self) -> vk::PhysicalDevice {
+        self.context().physical.raw
+    }
+
+    #[inline]
+    pub(crate) fn context(&self) -> &Context {
+        &self.0.context
+    }
+
+    #[inline]
+    pub(crate) fn interop(&self) -> &B::Interop {
+        &self.0.interop
+    }
+
+    /// Gives a refusal that has no VUID yet the one that the platform has for it.
+    #[cold]
+    pub(crate) fn name_rule(&self, subject: Subject, error: Error) -> Error {
+        error.amend(|refusal| {
+            refusal.vuid = refusal
+                .vuid
+                .or_else(|| self.backend().vuid(refusal.rule, subject));
+        })
+    }
+}
+
+impl Context {
+    #[inline]
+    pub(crate) fn check_owns(&self, owner: DeviceId) -> Result<()> {
+        if owner == self.id {
+            return Ok(());
+        }
+        Err(Rule::WrongDevice.broken("an object of another device", "one of this device"))
+    }
+}
+
+impl<B: Backend> fmt::Debug for Device<B> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Device")
+            .field("name", &self.name())
+            .field("raw", &self.raw().handle())
+            .finish_non_exhaustive()
+    }
+}

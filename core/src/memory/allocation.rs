@@ -1,0 +1,334 @@
+//! One allocation of device memory.
+
+use std::fmt;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard};
+
+use ash::vk;
+
+use super::kind::RawResource;
+use crate::backend::{Interop, ObjectClass, Subject};
+use crate::descriptor::Described;
+use crate::device::{Context, DeviceId};
+use crate::error::failed;
+use crate::queue::{Doomed, Uses};
+use crate::sync::check_platform_type;
+use crate::util::{exclusive, lock};
+use crate::{
+    Backend, Descriptor, Device, HandleType, HandleTypes, MemoryDesc, MemoryTypeIndex, MemoryTypes,
+    Payload, Result, Rule, Shared, Value, vuid,
+};
+
+/// The queue work that touches an allocation, apart from its backend.
+pub(crate) struct Usage {
+    pub(crate) device: DeviceId,
+    pub(crate) uses: Mutex<Uses>,
+}
+
+/// Where an allocation's bytes came from.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Origin {
+    Allocated {
+        export_types: HandleTypes,
+    },
+    Imported {
+        from: HandleType,
+        export_types: HandleTypes,
+        same_driver: bool,
+    },
+}
+
+/// The parameters of an allocation.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Plan {
+    pub(super) size: u64,
+    pub(super) memory_type: MemoryTypeIndex,
+    pub(super) origin: Origin,
+    pub(super) dedicated_to: Option<RawResource>,
+    pub(super) device_address: bool,
+}
+
+impl Plan {
+    pub(super) fn export_types(&self) -> HandleTypes {
+        match self.origin {
+            Origin::Allocated { export_types } => export_types,
+            Origin::Imported { .. } => HandleTypes::NONE,
+        }
+    }
+
+    /// Checks the plan against the device, and takes one of the device's allocations for it.
+    pub(super) fn reserve(self, context: &Context) -> Result<Reservation<'_>> {
+        if self.size == 0 {
+            let is_plain = self.export_types().is_empty();
+            let vuid = if is_plain {
+                vuid::VUID_07897
+            } else {
+                vuid::VUID_07899
+            };
+            return Err(Rule::AllocationSize.cite(vuid, 0u64, Value::AtLeast(1)));
+        }
+        let memory_type = context.check_memory_type(self.memory_type)?;
+        let heaps = context.physical.memory.memory_heaps_as_slice();
+        let heap = heaps
+            .get(memory_type.heap_index as usize)
+            .map_or(0, |heap| heap.size);
+        if self.size > heap {
+            return Err(Rule::AllocationSize.cite(
+                vuid::VUID_01713,
+                self.size,
+                Value::AtMost(heap),
+            ));
+        }
+        let most = context
+            .physical
+            .properties
+            .limits
+            .max_memory_allocation_count;
+        let take = || {
+            let next = |count| (count < most).then(|| count + 1);
+            context
+                .allocations
+                .fetch_update(Ordering::Relaxed, Ordering::Relaxed, next)
+        };
+        // Memory that was dropped while in use may be ready to go.
+        let retry = |_| {
+            context.poll_all();
+            take()
+        };
+        if take().or_else(retry).is_err() {
+            let (found, expected) = (u64::from(most) + 1, Value::AtMost(most.into()));
+            return Err(Rule::TooManyAllocations.cite(vuid::VUID_04101, found, expected));
+        }
+        Ok(Reservation {
+            context,
+            plan: self,
+            properties: memory_type.property_flags,
+        })
+    }
+}
+
+impl Context {
+    pub(super) fn check_memory_type(&self, index: MemoryTypeIndex) -> Result<vk::MemoryType> {
+        let usable = self.memory_types_with(vk::MemoryPropertyFlags::empty());
+        match self.memory_type(index) {
+            Some(memory_type) if usable.contains(index) => Ok(memory_type),
+            Some(_) => Err(Rule::NoMemoryType.broken(MemoryTypes::from(index), usable)),
+            None => Err(Rule::NoMemoryType.cite(vuid::VUID_01714, index.0, usable)),
+        }
+    }
+}
+
+/// A checked plan, which counts against the device's allocations until it is dropped.
+pub(super) struct Reservation<'a> {
+    context: &'a Context,
+    plan: Plan,
+    properties: vk::MemoryPropertyFlags,
+}
+
+impl Reservation<'_> {
+    /// Makes the allocation through `call`, which returns new memory of `device`.
+    pub(super) fn fulfil<B: Backend, E>(
+        self,
+        device: &Device<B>,
+        call: impl FnOnce(vk::MemoryAllocateInfo<'_>) -> Result<vk::DeviceMemory, E>,
+    ) -> Result<Memory<B>, E> {
+        let Self {
+            plan, properties, ..
+        } = self;
+        let types = plan.export_types().to_vulkan(ObjectClass::Memory);
+        let mut export = vk::ExportMemoryAllocateInfo::default()
+            .handle_types(vk::ExternalMemoryHandleTypeFlags::from_raw(types));
+        let mut dedicated = plan.dedicated_to.map(|resource| match resource {
+            RawResource::Buffer(raw) => vk::MemoryDedicatedAllocateInfo::default().buffer(raw),
+            RawResource::Image(raw) => vk::MemoryDedicatedAllocateInfo::default().image(raw),
+        });
+        let mut flags =
+            vk::MemoryAllocateFlagsInfo::default().flags(vk::MemoryAllocateFlags::DEVICE_ADDRESS);
+        let mut info = vk::MemoryAllocateInfo::default()
+            .allocation_size(plan.size)
+            .memory_type_index(plan.memory_type.0);
+        if types != 0 {
+            info = info.push_next(&mut export);
+        }
+        if let Some(dedicated) = &mut dedicated {
+            info = info.push_next(dedicated);
+        }
+        if plan.device_address {
+            info = info.push_next(&mut flags);
+        }
+        let raw = call(info)?;
+        // Freeing the memory gives the allocation back from now on.
+        std::mem::forget(self);
+
+        let desc = MemoryDesc::new()
+            .size(plan.size)
+            .memory_type(plan.memory_type);
+        Ok(Memory(Arc::new(Allocation {
+            raw,
+            plan,
+            desc: Arc::new(desc.properties(properties)),
+            is_mapped: AtomicBool::new(false),
+            usage: Usage {
+                device: device.context().id,
+                uses: Mutex::default(),
+            },
+            device: device.clone(),
+        })))
+    }
+
+    /// # Safety
+    ///
+    /// The plan is not an import, and its export types and dedication are valid for `device`.
+    pub(super) unsafe fn allocate<B: Backend>(self, device: &Device<B>) -> Result<Memory<B>> {
+        // SAFETY: the caller's promise, and `reserve` checked the rest.
+        self.fulfil(device, |info| unsafe {
+            device.raw().allocate_memory(&info, None)
+        })
+        .map_err(failed("vkAllocateMemory"))
+    }
+}
+
+impl Drop for Reservation<'_> {
+    fn drop(&mut self) {
+        self.context.allocations.fetch_sub(1, Ordering::Relaxed);
+    }
+}
+
+pub(super) struct Allocation<B: Backend> {
+    raw: vk::DeviceMemory,
+    pub(super) plan: Plan,
+    pub(super) desc: Arc<MemoryDesc>,
+    pub(super) is_mapped: AtomicBool,
+    usage: Usage,
+    device: Device<B>,
+}
+
+impl<B: Backend> Drop for Allocation<B> {
+    fn drop(&mut self) {
+        let uses = exclusive(&mut self.usage.uses);
+        // SAFETY: the memory is ours, and `Submission::commands` has all its users in `uses`.
+        unsafe {
+            self.device
+                .context()
+                .destroy_after(Doomed::Memory(self.raw), uses)
+        };
+    }
+}
+
+/// Device memory. Clones refer to the same allocation, and so do the buffers and images bound to
+/// it. It is freed when they are all gone and no queue uses it.
+#[derive(Clone)]
+#[doc(alias = "VkDeviceMemory")]
+pub struct Memory<B: Backend>(pub(super) Arc<Allocation<B>>);
+
+impl<B: Backend> Memory<B> {
+    /// Exports the memory as the best of the handle types that it was made exportable as.
+    #[inline]
+    #[doc(alias = "vkGetMemoryFdKHR", alias = "vkGetMemoryZirconHandleFUCHSIA")]
+    pub fn export(&self) -> Result<Shared<B>> {
+        self.export_described(None, &self.0.desc)
+    }
+
+    /// [`export`](Self::export), as `handle_type`.
+    #[inline]
+    pub fn export_as(&self, handle_type: HandleType) -> Result<Shared<B>> {
+        self.export_described(Some(handle_type), &self.0.desc)
+    }
+
+    #[inline]
+    pub(super) fn export_described(
+        &self,
+        handle_type: Option<HandleType>,
+        desc: &Arc<MemoryDesc>,
+    ) -> Result<Shared<B>> {
+        let (device, export_types) = (self.device(), self.export_types());
+        let handle_type = (self.check_export(handle_type))
+            .map_err(|error| device.name_rule(Subject::Memory, error))?;
+        let handle = {
+            let _turn = self.turn();
+            // SAFETY: the memory was allocated to be exported as this type, which is enabled.
+            unsafe { device.interop().export_memory(self.raw(), handle_type) }?
+        };
+        let (exporter, object) = (Some(device.identity()), Described::Memory(desc.clone()));
+        let descriptor = Descriptor {
+            handle_type,
+            export_types,
+            exporter,
+            object,
+        };
+        Ok(Shared::exported(descriptor, Payload::Handle(handle)))
+    }
+
+    #[inline]
+    fn check_export(&self, handle_type: Option<HandleType>) -> Result<HandleType> {
+        let (context, class) = (self.device().context(), ObjectClass::Memory);
+        let handle_type = match handle_type {
+            Some(named) => named,
+            None => context.types(class).choose(self.export_types())?,
+        };
+        check_platform_type(context, class, handle_type, Rule::ExportTypeNotOnPlatform)?;
+        if !self.export_types().contains(handle_type) {
+            return Err(Rule::ExportTypeNotRequested.broken(handle_type, self.export_types()));
+        }
+        Ok(handle_type)
+    }
+
+    /// Held across each Vulkan call on the memory, since mapping must not overlap any other.
+    #[inline]
+    pub(super) fn turn(&self) -> MutexGuard<'_, Uses> {
+        lock(&self.0.usage.uses)
+    }
+
+    /// The allocation's size in bytes.
+    pub fn size(&self) -> u64 {
+        self.0.plan.size
+    }
+
+    /// Its memory type.
+    pub fn memory_type(&self) -> MemoryTypeIndex {
+        self.0.plan.memory_type
+    }
+
+    /// That memory type's properties.
+    pub fn properties(&self) -> vk::MemoryPropertyFlags {
+        self.0.desc.properties
+    }
+
+    /// Whether it is dedicated to one buffer or image.
+    pub fn is_dedicated(&self) -> bool {
+        self.0.plan.dedicated_to.is_some()
+    }
+
+    /// The handle types that it can be exported as. Imported memory has none: to pass it on, keep
+    /// a [`Shared::try_clone`] of its handle.
+    #[inline]
+    pub fn export_types(&self) -> HandleTypes {
+        self.0.plan.export_types()
+    }
+
+    /// The memory's device.
+    #[inline]
+    pub fn device(&self) -> &Device<B> {
+        &self.0.device
+    }
+
+    /// The Vulkan memory.
+    #[inline]
+    pub fn raw(&self) -> vk::DeviceMemory {
+        self.0.raw
+    }
+
+    pub(crate) fn usage(&self) -> &Usage {
+        &self.0.usage
+    }
+}
+
+impl<B: Backend> fmt::Debug for Memory<B> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Memory")
+            .field("raw", &self.raw())
+            .field("size", &self.size())
+            .field("memory_type", &self.memory_type())
+            .finish_non_exhaustive()
+    }
+}

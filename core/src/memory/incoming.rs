@@ -1,0 +1,238 @@
+//! The rules of a memory import, from descriptor to allocation parameters.
+
+use ash::vk;
+
+use super::allocation::{Origin, Plan};
+use crate::backend::{Inspection, ObjectClass};
+use crate::capabilities::Offer;
+use crate::device::Context;
+use crate::sync::{check_exporter, check_importable, check_platform_type};
+use crate::{
+    Backend, Device, HandleType, MemoryDesc, MemoryTypeIndex, MemoryTypes, ObjectKind, Resource,
+    ResourceDesc, ResourceKind, Result, Rule, Shared, Tiling, Value,
+};
+
+const CLASS: ObjectClass = ObjectClass::Memory;
+
+pub(super) fn offset_in(desc: &MemoryDesc) -> u64 {
+    desc.placement
+        .as_ref()
+        .map_or(0, |placement| placement.offset)
+}
+
+/// A memory handle under examination.
+pub(super) struct Incoming<'a, B: Backend> {
+    device: &'a Device<B>,
+    context: &'a Context,
+    shared: &'a Shared<B>,
+    desc: &'a MemoryDesc,
+    handle_type: HandleType,
+    same_driver: bool,
+}
+
+impl<'a, B: Backend> Incoming<'a, B> {
+    /// The rules that the descriptor alone can break.
+    pub(super) fn new(
+        device: &'a Device<B>,
+        shared: &'a Shared<B>,
+        wanted: ObjectKind,
+    ) -> Result<Self> {
+        let (context, descriptor) = (device.context(), shared.descriptor());
+        let wrong_object = || Rule::WrongObject.broken(descriptor.kind(), wanted);
+        let desc = descriptor.memory_desc().ok_or_else(wrong_object)?;
+        let handle_type = descriptor.handle_type();
+        check_platform_type(context, CLASS, handle_type, Rule::ImportTypeNotOnPlatform)?;
+        check_exporter(context, descriptor)?;
+        match desc.size {
+            Some(0) => return Err(Rule::ImportSizeZero.broken(0u64, Value::AtLeast(1))),
+            None if handle_type.is_opaque() => {
+                return Err(Rule::ImportSizeDiffers.broken("no size", "the exporter's"));
+            }
+            _ => {}
+        }
+        if let Some(placement) = desc
+            .placement
+            .as_ref()
+            .filter(|p| p.dedicated && p.offset != 0)
+        {
+            let vuid = placement.resource.names().dedicated_to_it;
+            return Err(Rule::BindDedicated.cite(vuid, placement.offset, 0u64));
+        }
+        let same_driver =
+            handle_type.is_opaque() || descriptor.exporter() == Some(device.identity());
+        Ok(Self {
+            device,
+            context,
+            shared,
+            desc,
+            handle_type,
+            same_driver,
+        })
+    }
+
+    /// Checks the handle itself, and that it and the stated size leave room for `least_bytes`.
+    pub(super) fn inspect(&self, offer: &Offer, least_bytes: u64) -> Result<Inspection> {
+        check_importable(self.context, CLASS, self.handle_type, offer)?;
+        let inspection = self.shared.inspect(self.device.interop(), CLASS)?;
+        if let Some((stated, real)) = self.desc.size.zip(inspection.size) {
+            if stated > real && self.handle_type.is_opaque() {
+                return Err(Rule::ImportSizeDiffers.broken(stated, Value::AtMost(real)));
+            }
+            check_holds(&inspection, stated)?;
+        }
+        let end = offset_in(self.desc).saturating_add(least_bytes);
+        if let Some((size, placement)) = self.desc.size.zip(self.desc.placement.as_ref()) {
+            if end > size {
+                let vuid = placement.resource.names().range;
+                return Err(Rule::BindRange.cite(vuid, size, Value::AtLeast(end)));
+            }
+        }
+        check_holds(&inspection, end)?;
+        Ok(inspection)
+    }
+
+    /// Creates the described resource, once all that can be checked without it has been.
+    pub(super) fn create<D: ResourceDesc>(&self) -> Result<(Resource<B, D>, Offer, Inspection)> {
+        let (context, handle_type) = (self.context, self.handle_type);
+        let placement = (self.desc.placement.as_ref())
+            .ok_or_else(|| Rule::WrongObject.broken("memory on its own", D::KIND))?;
+        let desc = D::within(&placement.resource)
+            .ok_or_else(|| Rule::WrongObject.broken(self.shared.descriptor().kind(), D::KIND))?;
+        placement.resource.validate(context)?;
+        if let ResourceKind::Image(image) = &placement.resource {
+            let is_stated = match image.tiling {
+                Tiling::Explicit(..) => true,
+                Tiling::AnyOf(_) => false,
+                _ => self.same_driver || handle_type != HandleType::DmaBuf,
+            };
+            if !is_stated {
+                return Err(image.missing_modifier(context));
+            }
+        }
+        let mut kind = placement.resource.clone().normalized();
+        kind.prepare(context, handle_type.into())?;
+
+        // The same driver may need an identical resource, down to the types that it declares.
+        let mut types = handle_type.into();
+        if self.same_driver {
+            types = placement.handle_types & context.types(CLASS).enabled | handle_type;
+        }
+        let offer = kind.offer(context, types)?;
+        if !offer.get(handle_type).import {
+            let all = kind.offer(context, context.types(CLASS).all)?;
+            check_importable(context, CLASS, handle_type, &all)?;
+        }
+        if types != handle_type.into()
+            && (kind.check_declarable(context, types, &offer).is_err()
+                || kind.prepare(context, types).is_err())
+        {
+            types = handle_type.into();
+        }
+        let inspection = self.inspect(&offer, kind.least_bytes())?;
+        // SAFETY: validated and prepared above, for types that can be declared together.
+        let resource = unsafe { Resource::create(self.device, desc.clone(), kind, types) }?;
+        Ok((resource, offer, inspection))
+    }
+
+    /// Settles the allocation's parameters, and checks the bind to `resource` if there is one.
+    pub(super) fn plan<D: ResourceDesc>(
+        &self,
+        inspection: &Inspection,
+        offer: &Offer,
+        resource: Option<&Resource<B, D>>,
+    ) -> Result<Plan> {
+        let offset = offset_in(self.desc);
+        let dedicated_to = match resource {
+            Some(resource) if self.is_dedicated(resource, offer)? => Some(resource.raw),
+            _ => None,
+        };
+        let size = match (self.desc.size, resource) {
+            (Some(stated), _) if self.handle_type.is_opaque() => stated,
+            (stated, Some(resource)) => resource.end_at(offset).max(stated.unwrap_or(0)),
+            (stated, None) => (stated.or(inspection.size).filter(|&size| size != 0))
+                .ok_or_else(|| Rule::ImportSizeZero.broken(0u64, Value::AtLeast(1)))?,
+        };
+        check_holds(inspection, size)?;
+        let possible = resource.map_or(MemoryTypes::ALL, |it| it.requirements.memory_types);
+        let plan = Plan {
+            size,
+            memory_type: self.memory_type(possible)?,
+            origin: Origin::Imported {
+                from: self.handle_type,
+                export_types: self.shared.descriptor().export_types(),
+                same_driver: self.same_driver,
+            },
+            dedicated_to,
+            device_address: resource.is_some_and(|it| it.kind.needs_device_address()),
+        };
+        resource.map_or(Ok(()), |resource| resource.check_bind(&plan, offset))?;
+        Ok(plan)
+    }
+
+    fn is_dedicated<D: ResourceDesc>(
+        &self,
+        resource: &Resource<B, D>,
+        offer: &Offer,
+    ) -> Result<bool> {
+        let needs = resource.requirements;
+        let is_demanded = needs.requires_dedicated || offer.get(self.handle_type).dedicated_only;
+        let theirs = self
+            .desc
+            .placement
+            .as_ref()
+            .filter(|placement| placement.dedicated);
+        if !self.handle_type.mirrors_dedication() {
+            let is_preferred = needs.prefers_dedicated && offset_in(self.desc) == 0;
+            return Ok(is_demanded || is_preferred || theirs.is_some());
+        }
+        let differs = |theirs: String| {
+            Err(Rule::DedicationDiffers.broken(theirs, format!("one for {:?}", resource.kind)))
+        };
+        match theirs {
+            Some(theirs) if theirs.resource.clone().normalized() == resource.kind => Ok(true),
+            Some(theirs) => differs(format!("an allocation for {:?}", theirs.resource)),
+            None if is_demanded => differs("an allocation that is not dedicated".to_owned()),
+            None => Ok(false),
+        }
+    }
+
+    /// The handle has been inspected.
+    fn memory_type(&self, possible: MemoryTypes) -> Result<MemoryTypeIndex> {
+        let stated = self.desc.memory_type;
+        let allowed = match stated {
+            Some(exporters) if self.handle_type.is_opaque() => {
+                return self.context.check_memory_type(exporters).map(|_| exporters);
+            }
+            None if self.handle_type.is_opaque() => MemoryTypes::ALL,
+            // SAFETY: inspected, importable and so enabled, and not opaque.
+            _ => unsafe { self.device.query_memory_types(self.shared) }?,
+        };
+        // An index means something only on its own device: ours if the exporter is unnamed.
+        let is_demanded = self.shared.descriptor().exporter().is_none();
+        match stated {
+            Some(index) if is_demanded && !allowed.contains(index) => {
+                return Err(Rule::ImportMemoryType.broken(MemoryTypes::from(index), allowed));
+            }
+            Some(index) if is_demanded => return Ok(index),
+            Some(index) if self.same_driver && (allowed & possible).contains(index) => {
+                return Ok(index);
+            }
+            _ => {}
+        }
+        let preferred = match self.desc.properties {
+            none if none.is_empty() => vk::MemoryPropertyFlags::DEVICE_LOCAL,
+            some => some,
+        };
+        (self
+            .context
+            .choose_memory_type(allowed & possible, preferred))
+        .ok_or_else(|| Rule::ImportMemoryType.broken(possible, allowed))
+    }
+}
+
+fn check_holds(inspection: &Inspection, bytes: u64) -> Result<()> {
+    match inspection.size {
+        Some(real) if real < bytes => Err(Rule::HandleTooSmall.broken(real, Value::AtLeast(bytes))),
+        _ => Ok(()),
+    }
+}

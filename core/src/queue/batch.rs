@@ -1,0 +1,179 @@
+//! The rules of a submission, and its effect on the objects in it.
+
+use std::ptr;
+use std::sync::MutexGuard;
+
+use smallvec::SmallVec;
+
+use super::progress::{FenceOwner, Work};
+use super::submission::{INLINE, Operation, Submission};
+use crate::backend::RawSync;
+use crate::device::Context;
+use crate::sync::{Payloads, Signal, State, Tracked};
+use crate::util::lock;
+use crate::{ObjectKind, Result, Rule, Value, vuid};
+
+/// The objects of a submission, locked, so that nothing changes between check and commit.
+pub(super) struct Batch<'s, 'a> {
+    context: &'s Context,
+    submission: &'s Submission<'a>,
+    /// In order of address, which is the order of locking.
+    locked: SmallVec<[(&'a Tracked, MutexGuard<'a, State>); 2 * INLINE + 1]>,
+}
+
+impl<'s, 'a> Batch<'s, 'a> {
+    /// Refuses what could not even be recorded: another device's object, or a misplaced value.
+    pub(super) fn lock(context: &'s Context, submission: &'s Submission<'a>) -> Result<Self> {
+        submission
+            .objects()
+            .try_for_each(|object| context.check_owns(object.device))?;
+        submission
+            .memory
+            .iter()
+            .try_for_each(|usage| context.check_owns(usage.device))?;
+        for operation in submission.waits.iter().chain(&submission.signals) {
+            let meant = match operation.value {
+                Some(_) => ObjectKind::TimelineSemaphore,
+                None => ObjectKind::BinarySemaphore,
+            };
+            if operation.semaphore.kind != meant {
+                return Err(Rule::WrongSemaphoreKind.broken(operation.semaphore.kind, meant));
+            }
+        }
+        let mut objects: SmallVec<[_; 2 * INLINE + 1]> = submission.objects().collect();
+        objects.sort_unstable_by_key(|&object| ptr::from_ref(object));
+        objects.dedup_by_key(|object| ptr::from_ref(*object));
+        let locked = objects
+            .iter()
+            .map(|&object| (object, lock(&object.state)))
+            .collect();
+        Ok(Self {
+            context,
+            submission,
+            locked,
+        })
+    }
+
+    fn index_of(&self, object: &Tracked) -> usize {
+        self.locked
+            .partition_point(|&(other, _)| ptr::from_ref(other) < ptr::from_ref(object))
+    }
+
+    fn state_of(&mut self, object: &Tracked) -> &mut State {
+        let index = self.index_of(object);
+        &mut self.locked[index].1
+    }
+
+    /// Checks the submission as if it were `work`. Learns from the driver, but changes nothing.
+    pub(super) fn check(&mut self, work: Work) -> Result<()> {
+        let (context, submission) = (self.context, self.submission);
+        if let Some(fence) = submission.fence {
+            fence.check_fence_submit(context, &mut self.state_of(fence).payloads)?;
+        }
+        // One semaphore can be in a batch twice, so each operation acts on a copy before the next.
+        let mut trial: SmallVec<[Payloads; 2 * INLINE + 1]> = self
+            .locked
+            .iter()
+            .map(|(_, state)| state.payloads)
+            .collect();
+        for wait in &submission.waits {
+            if let Some((timeline, value)) = wait.semaphore.timeline.as_ref().zip(wait.value) {
+                timeline.check_queue_wait(context, value)?;
+            } else {
+                let payloads = &mut trial[self.index_of(wait.semaphore)];
+                payloads.check_wait(context)?;
+                payloads.wait(work);
+            }
+        }
+        for (index, signal) in submission.signals.iter().enumerate() {
+            if let Some((timeline, value)) = signal.semaphore.timeline.as_ref().zip(signal.value) {
+                check_against_batch(submission, &submission.signals[..index], signal, value)?;
+                timeline.check_queue_signal(context, work.queue, value)?;
+            } else {
+                let payloads = &mut trial[self.index_of(signal.semaphore)];
+                payloads.check_signal()?;
+                payloads.signal(work);
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether the submission's fence can serve as the queue's marker.
+    pub(super) fn has_private_fence(&mut self) -> bool {
+        self.submission
+            .fence
+            .is_some_and(|fence| self.state_of(fence).payloads.is_private())
+    }
+
+    /// Applies the submission, which the driver has accepted as `work`.
+    pub(super) fn commit(mut self, work: Work) {
+        let (context, submission) = (self.context, self.submission);
+        for wait in &submission.waits {
+            if let Some((timeline, value)) = wait.semaphore.timeline.as_ref().zip(wait.value) {
+                timeline.add_wait(context, work, value);
+                context.add_timeline_wait(work, timeline, value);
+            } else {
+                let payloads = &mut self.state_of(wait.semaphore).payloads;
+                if let Signal::Submitted(cause) = payloads.current().signal {
+                    context.add_cause(work, cause);
+                }
+                payloads.wait(work);
+            }
+        }
+        for signal in &submission.signals {
+            match signal.semaphore.timeline.as_ref().zip(signal.value) {
+                Some((timeline, value)) => timeline.add_signal(context, work, value),
+                None => self.state_of(signal.semaphore).payloads.signal(work),
+            }
+        }
+        if let Some(
+            fence @ &Tracked {
+                raw: RawSync::Fence(raw),
+                ..
+            },
+        ) = submission.fence
+        {
+            if self.has_private_fence() {
+                context.add_marker(work, raw, FenceOwner::User);
+            }
+            self.state_of(fence).payloads.signal(work);
+        }
+        self.locked
+            .iter_mut()
+            .for_each(|(_, state)| state.uses.add(work));
+        submission
+            .memory
+            .iter()
+            .for_each(|usage| lock(&usage.uses).add(work));
+    }
+}
+
+/// A batch's signals come after its waits, and no two of them can set one value.
+fn check_against_batch(
+    submission: &Submission<'_>,
+    earlier_signals: &[Operation<'_>],
+    signal: &Operation<'_>,
+    value: u64,
+) -> Result<()> {
+    let value_of = |other: &Operation<'_>| {
+        other
+            .value
+            .filter(|_| ptr::eq(other.semaphore, signal.semaphore))
+    };
+    let awaited = submission
+        .waits
+        .iter()
+        .filter_map(value_of)
+        .filter(|&other| other >= value);
+    let repeated = earlier_signals
+        .iter()
+        .filter_map(value_of)
+        .filter(|&other| other == value);
+    match awaited.chain(repeated).max() {
+        None => Ok(()),
+        Some(floor) => {
+            let expected = Value::AtLeast(floor.saturating_add(1));
+            Err(Rule::TimelineNotIncreasing.cite(vuid::VUID_03242, value, expected))
+        }
+    }
+}

@@ -1,0 +1,279 @@
+//! Submitting work, or reporting work that the engine submits itself.
+
+mod batch;
+mod bridge;
+mod dependency;
+mod garbage;
+mod progress;
+mod submission;
+
+use std::fmt;
+use std::time::Duration;
+
+use ash::vk;
+use smallvec::SmallVec;
+
+pub(crate) use garbage::{Doomed, Uses};
+pub(crate) use progress::{Progress, Work};
+pub use submission::Submission;
+
+use self::batch::Batch;
+use self::progress::FenceOwner;
+use self::submission::{INLINE, Operation};
+use crate::device::DeviceId;
+use crate::error::failed;
+use crate::util::lock;
+use crate::{Backend, Device, Result, Rule};
+
+/// The index of a queue family.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[doc(alias = "queueFamilyIndex")]
+pub struct QueueFamily(pub u32);
+
+/// A submission that was made, for asking its [`Queue`] whether it has finished.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Ticket {
+    device: DeviceId,
+    work: Work,
+}
+
+/// A device queue, through which vkshare learns the state of semaphores and fences.
+///
+/// There are two ways to use it, and they can be mixed:
+///
+/// - [`submit`](Self::submit) checks a batch, submits it, and follows it to completion.
+/// - An engine that calls `vkQueueSubmit` or `vkQueueSubmit2` itself calls [`check`](Self::check)
+///   before and [`record`](Self::record) after.
+///
+/// Clones refer to the same queue, and take turns at it.
+#[derive(Clone)]
+#[doc(alias = "VkQueue")]
+pub struct Queue<B: Backend> {
+    device: Device<B>,
+    raw: vk::Queue,
+    family: QueueFamily,
+    slot: u32,
+}
+
+impl<B: Backend> Device<B> {
+    /// One of the device's queues.
+    ///
+    /// # Safety
+    ///
+    /// The device was created with this queue, and no queue flags. Nothing outside this `Device`
+    /// uses the `VkQueue` during a call that submits to it: [`Queue::submit`], [`Queue::wait`],
+    /// [`Queue::wait_idle`], [`Queue::export_point`] and [`Queue::import_point`].
+    #[doc(alias = "vkGetDeviceQueue")]
+    pub unsafe fn queue(&self, family: QueueFamily, index: u32) -> Result<Queue<B>> {
+        let families = &self.context().physical.queue_families;
+        let count = families
+            .get(family.0 as usize)
+            .map_or(0, |found| found.queue_count);
+        if index >= count {
+            let found = format!("queue {index} of family {}", family.0);
+            return Err(Rule::NoSuchQueue.broken(found, format!("one of its {count} queues")));
+        }
+        let before: u32 = families[..family.0 as usize]
+            .iter()
+            .map(|f| f.queue_count)
+            .sum();
+        // SAFETY: the caller's promise.
+        let raw = unsafe { self.raw().get_device_queue(family.0, index) };
+        Ok(Queue {
+            device: self.clone(),
+            raw,
+            family,
+            slot: before + index,
+        })
+    }
+}
+
+impl<B: Backend> Queue<B> {
+    /// Checks a batch and submits it. After an error, nothing was submitted.
+    #[doc(alias = "vkQueueSubmit")]
+    pub fn submit(&self, submission: Submission<'_>) -> Result<Ticket> {
+        let context = self.device.context();
+        let mut submitted = lock(&context.progress(self.slot).submitted);
+        let work = self.work(*submitted + 1);
+        let mut batch = Batch::lock(context, &submission)?;
+        batch.check(work)?;
+
+        let Some(fence) = submission.fence else {
+            self.submit_marked(&submission, work)?;
+            *submitted = work.serial;
+            batch.commit(work);
+            return Ok(self.ticket(work));
+        };
+        let is_marker = batch.has_private_fence();
+        // SAFETY: the batch and its fence are checked and locked, and the queue is ours.
+        unsafe { self.submit_raw(&submission, fence.raw_fence()) }?;
+        *submitted = work.serial;
+        batch.commit(work);
+        // An export or a peer can reset a shareable fence, so one of ours follows it. If that
+        // fails the batch is submitted all the same, and the next marker covers it.
+        if !is_marker {
+            let _ = self.add_marker(&mut submitted);
+        }
+        Ok(self.ticket(work))
+    }
+
+    /// Checks a batch that you are about to submit yourself. Changes nothing.
+    pub fn check(&self, submission: &Submission<'_>) -> Result<()> {
+        Batch::lock(self.device.context(), submission)?.check(self.work(u64::MAX))
+    }
+
+    /// Tells vkshare of a batch that you, or another library, submitted to this queue. A present
+    /// counts as a batch that waits, and an image acquisition as one that signals.
+    ///
+    /// vkshare learns that it has finished from its fence, from a later fence on this queue, or
+    /// from [`mark_complete`](Self::mark_complete). Until then its objects count as in use.
+    ///
+    /// # Safety
+    ///
+    /// The driver accepted a batch with exactly these waits, signals and fence. Batches are
+    /// recorded in the order of their submission, and nothing has used their objects in between.
+    #[doc(alias = "vkQueueSubmit2")]
+    pub unsafe fn record(&self, submission: Submission<'_>) -> Result<Ticket> {
+        let context = self.device.context();
+        let mut submitted = lock(&context.progress(self.slot).submitted);
+        let batch = Batch::lock(context, &submission)?;
+        *submitted += 1;
+        let work = self.work(*submitted);
+        batch.commit(work);
+        Ok(self.ticket(work))
+    }
+
+    /// Tells vkshare that a submission, and so every one before it, has finished.
+    ///
+    /// # Safety
+    ///
+    /// It has, and its fence, if any, has signaled.
+    pub unsafe fn mark_complete(&self, ticket: Ticket) -> Result<()> {
+        self.device.context().note_complete(self.redeem(ticket)?);
+        Ok(())
+    }
+
+    /// Whether a submission is known to have finished. Never waits.
+    pub fn is_complete(&self, ticket: Ticket) -> Result<bool> {
+        Ok(self.device.context().is_complete(self.redeem(ticket)?))
+    }
+
+    /// Waits for a submission to finish.
+    pub fn wait(&self, ticket: Ticket, timeout: Duration) -> Result<()> {
+        let (context, work) = (self.device.context(), self.redeem(ticket)?);
+        if !context.is_marked(work) {
+            self.add_marker(&mut lock(&context.progress(self.slot).submitted))?;
+        }
+        context.wait_for(work, timeout)
+    }
+
+    /// Waits for every submission that vkshare has made or been told of.
+    #[doc(alias = "vkQueueWaitIdle")]
+    pub fn wait_idle(&self, timeout: Duration) -> Result<()> {
+        self.wait(self.ticket(self.last_work()), timeout)
+    }
+
+    /// The queue's family.
+    pub fn family(&self) -> QueueFamily {
+        self.family
+    }
+
+    /// The queue's device.
+    pub fn device(&self) -> &Device<B> {
+        &self.device
+    }
+
+    /// The Vulkan queue.
+    pub fn raw(&self) -> vk::Queue {
+        self.raw
+    }
+
+    fn work(&self, serial: u64) -> Work {
+        Work {
+            queue: self.slot,
+            serial,
+        }
+    }
+
+    fn last_work(&self) -> Work {
+        self.work(*lock(&self.device.context().progress(self.slot).submitted))
+    }
+
+    fn ticket(&self, work: Work) -> Ticket {
+        Ticket {
+            device: self.device.context().id,
+            work,
+        }
+    }
+
+    fn redeem(&self, ticket: Ticket) -> Result<Work> {
+        if ticket == self.ticket(self.work(ticket.work.serial)) {
+            return Ok(ticket.work);
+        }
+        Err(Rule::WrongDevice.broken("a ticket of another queue", "one of this queue"))
+    }
+
+    /// Submits a fence and nothing else. `submitted` is the queue's locked serial.
+    fn add_marker(&self, submitted: &mut u64) -> Result<()> {
+        self.submit_marked(&Submission::new(), self.work(*submitted + 1))?;
+        *submitted += 1;
+        Ok(())
+    }
+
+    /// Submits a checked batch with a fence of the queue's own, while the queue is locked.
+    fn submit_marked(&self, submission: &Submission<'_>, work: Work) -> Result<()> {
+        let context = self.device.context();
+        let fence = context.take_fence(self.slot)?;
+        // SAFETY: the batch is checked and locked, the fence is idle, and the queue is ours.
+        let outcome = unsafe { self.submit_raw(submission, fence) };
+        match outcome {
+            Ok(()) => context.add_marker(work, fence, FenceOwner::Queue),
+            Err(_) => context.return_fence(self.slot, fence),
+        }
+        outcome
+    }
+
+    /// # Safety
+    ///
+    /// The submit is valid usage, and nothing else is using the queue or the fence.
+    unsafe fn submit_raw(&self, submission: &Submission<'_>, fence: vk::Fence) -> Result<()> {
+        fn each<T>(list: &[Operation<'_>], part: fn(&Operation<'_>) -> T) -> SmallVec<[T; INLINE]> {
+            list.iter().map(part).collect()
+        }
+        let Submission {
+            waits,
+            signals,
+            commands,
+            ..
+        } = submission;
+        let [wait_semaphores, signal_semaphores] =
+            [waits, signals].map(|list| each(list, |op| op.semaphore.raw_semaphore()));
+        let [wait_values, signal_values] =
+            [waits, signals].map(|list| each(list, |op| op.value.unwrap_or(0)));
+        let stages = each(waits, |op| op.stages);
+
+        let mut values = vk::TimelineSemaphoreSubmitInfo::default()
+            .wait_semaphore_values(&wait_values)
+            .signal_semaphore_values(&signal_values);
+        let mut info = vk::SubmitInfo::default()
+            .wait_semaphores(&wait_semaphores)
+            .wait_dst_stage_mask(&stages)
+            .command_buffers(commands)
+            .signal_semaphores(&signal_semaphores);
+        if waits.iter().chain(signals).any(|op| op.value.is_some()) {
+            info = info.push_next(&mut values);
+        }
+        // SAFETY: the caller's promise.
+        let outcome = unsafe { self.device.raw().queue_submit(self.raw, &[info], fence) };
+        outcome.map_err(failed("vkQueueSubmit"))
+    }
+}
+
+impl<B: Backend> fmt::Debug for Queue<B> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Queue")
+            .field("raw", &self.raw)
+            .field("family", &self.family)
+            .finish_non_exhaustive()
+    }
+}

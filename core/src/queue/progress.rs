@@ -1,0 +1,284 @@
+//! How far each queue has got, and what is waiting for it to get further.
+//!
+//! Submissions are numbered per queue. A fence signals only after all earlier work on its queue,
+//! so one signaled fence completes every number up to its own.
+
+use std::collections::{BinaryHeap, VecDeque};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use ash::vk;
+
+use super::dependency::Blocker;
+use super::garbage::Garbage;
+use crate::device::Context;
+use crate::error::failed;
+use crate::util::{exclusive, lock, nanoseconds};
+use crate::{Error, Result};
+
+/// The longest wait for the fence of a submission that has been seen to signal a semaphore.
+const FENCE_LAG: Duration = Duration::from_secs(1);
+
+/// One submission on one queue.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Work {
+    pub(crate) queue: u32,
+    pub(crate) serial: u64,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum FenceOwner {
+    Queue,
+    /// The user's fence is not reset, replaced or destroyed until its marker is gone.
+    User,
+}
+
+/// A fence that tells when a submission has finished.
+struct Marker {
+    serial: u64,
+    fence: vk::Fence,
+    owner: FenceOwner,
+    /// Threads inside `vkWaitForFences`, during which the fence must not be reset.
+    waiters: u32,
+}
+
+#[derive(Default)]
+pub(super) struct Log {
+    markers: VecDeque<Marker>,
+    spare_fences: Vec<vk::Fence>,
+    /// Threads that are waiting for a marker's waiters to leave.
+    retirers: u32,
+    pub(super) blockers: VecDeque<Blocker>,
+    /// Work on other queues whose signal a submission waits for.
+    pub(super) causes: VecDeque<(u64, Work)>,
+    pub(super) garbage: BinaryHeap<Garbage>,
+}
+
+/// Aligned so that two queues never share a cache line.
+#[derive(Default)]
+#[repr(align(128))]
+pub(crate) struct Progress {
+    /// The last serial given out. Held across a submit, which Vulkan wants serialized.
+    pub(super) submitted: Mutex<u64>,
+    completed: AtomicU64,
+    /// The last submission seen to have signaled something, so that its fence is about to.
+    reached: AtomicU64,
+    pub(super) has_blockers: AtomicBool,
+    /// No other lock is taken while this one is held.
+    pub(super) log: Mutex<Log>,
+    waiter_left: Condvar,
+}
+
+impl Context {
+    #[inline]
+    pub(super) fn progress(&self, queue: u32) -> &Progress {
+        &self.queues[queue as usize]
+    }
+
+    /// Whether `work` is known to be complete, without asking the driver.
+    #[inline]
+    pub(crate) fn is_retired(&self, work: Work) -> bool {
+        self.progress(work.queue).completed.load(Ordering::Acquire) >= work.serial
+    }
+
+    /// Whether `work` is complete right now.
+    #[inline]
+    pub(crate) fn is_complete(&self, work: Work) -> bool {
+        self.is_retired(work) || {
+            self.poll(work.queue);
+            self.is_retired(work)
+        }
+    }
+
+    /// Whether a rule may count `work` as finished. A program that has seen a semaphore signal is
+    /// right to think so, although the fence that tells us follows a moment later.
+    #[inline]
+    pub(crate) fn has_finished(&self, work: Work) -> bool {
+        self.is_complete(work)
+            || self.progress(work.queue).reached.load(Ordering::Acquire) >= work.serial && {
+                let _ = self.wait_for(work, FENCE_LAG);
+                self.is_retired(work)
+            }
+    }
+
+    pub(crate) fn note_reached(&self, work: Work) {
+        self.progress(work.queue)
+            .reached
+            .fetch_max(work.serial, Ordering::AcqRel);
+    }
+
+    pub(crate) fn note_complete(&self, work: Work) {
+        if !self.is_retired(work) {
+            self.retire(lock(&self.progress(work.queue).log), work);
+        }
+    }
+
+    pub(super) fn poll(&self, queue: u32) {
+        let log = lock(&self.progress(queue).log);
+        let has_signaled = |marker: &&Marker| {
+            // SAFETY: a marker's fence is alive, and nobody resets it while the log is locked.
+            let status = unsafe { self.raw.get_fence_status(marker.fence) };
+            matches!(status, Ok(true) | Err(vk::Result::ERROR_DEVICE_LOST))
+        };
+        if let Some(serial) = log
+            .markers
+            .iter()
+            .take_while(has_signaled)
+            .map(|m| m.serial)
+            .last()
+        {
+            self.retire(log, Work { queue, serial });
+        }
+    }
+
+    pub(crate) fn poll_all(&self) {
+        (0..self.queues.len() as u32).for_each(|queue| self.poll(queue));
+    }
+
+    /// Whether a fence will tell when `work` has finished.
+    pub(super) fn is_marked(&self, work: Work) -> bool {
+        let log = lock(&self.progress(work.queue).log);
+        self.is_retired(work)
+            || log
+                .markers
+                .back()
+                .is_some_and(|last| last.serial >= work.serial)
+    }
+
+    /// Waits for `work`. Times out at once if no fence follows it.
+    pub(crate) fn wait_for(&self, work: Work, timeout: Duration) -> Result<()> {
+        let progress = self.progress(work.queue);
+        let mut log = lock(&progress.log);
+        if self.is_retired(work) {
+            return Ok(());
+        }
+        let index = log
+            .markers
+            .partition_point(|marker| marker.serial < work.serial);
+        let marker = log.markers.get_mut(index).ok_or(Error::TimedOut)?;
+        marker.waiters += 1;
+        let (serial, fence) = (marker.serial, marker.fence);
+        drop(log);
+
+        // SAFETY: a marker with waiters is not retired, so its fence stays alive and is not reset.
+        let waited = unsafe {
+            self.raw
+                .wait_for_fences(&[fence], true, nanoseconds(timeout))
+        };
+
+        let mut log = lock(&progress.log);
+        let index = log.markers.partition_point(|marker| marker.serial < serial);
+        log.markers[index].waiters -= 1;
+        if log.retirers > 0 {
+            progress.waiter_left.notify_all();
+        }
+        if matches!(waited, Ok(()) | Err(vk::Result::ERROR_DEVICE_LOST)) {
+            self.retire(log, Work { serial, ..work });
+        }
+        waited.map_err(failed("vkWaitForFences"))
+    }
+
+    fn last_work(&self) -> impl Iterator<Item = Work> {
+        let last = |(queue, progress): (u32, &Progress)| Work {
+            queue,
+            serial: *lock(&progress.submitted),
+        };
+        (0..).zip(&self.queues).map(last)
+    }
+
+    /// Waits for every queue, and reports the first failure once it has tried them all.
+    pub(crate) fn wait_for_all(&self, timeout: Duration) -> Result<()> {
+        let start = Instant::now();
+        let mut outcome = Ok(());
+        for last in self.last_work().filter(|&last| !self.is_complete(last)) {
+            let left = timeout.saturating_sub(start.elapsed());
+            outcome = outcome.and(self.wait_for(last, left));
+        }
+        outcome
+    }
+
+    pub(crate) fn is_idle(&self) -> bool {
+        self.last_work().all(|last| self.is_retired(last))
+    }
+
+    /// Records that all work up to `through` is complete, and releases what waited for that.
+    fn retire<'a>(&'a self, mut log: MutexGuard<'a, Log>, through: Work) {
+        let progress = self.progress(through.queue);
+        while let Some(marker) = log.markers.front().filter(|m| m.serial <= through.serial) {
+            if marker.waiters > 0 {
+                // The fence has signaled, so they are on their way out.
+                log.retirers += 1;
+                log = progress
+                    .waiter_left
+                    .wait(log)
+                    .unwrap_or_else(PoisonError::into_inner);
+                log.retirers -= 1;
+                continue;
+            }
+            let spare = (marker.owner == FenceOwner::Queue).then_some(marker.fence);
+            log.markers.pop_front();
+            log.spare_fences.extend(spare);
+        }
+        progress
+            .completed
+            .fetch_max(through.serial, Ordering::AcqRel);
+
+        while log
+            .blockers
+            .front()
+            .is_some_and(|blocker| blocker.serial <= through.serial)
+        {
+            log.blockers.pop_front();
+        }
+        progress
+            .has_blockers
+            .store(!log.blockers.is_empty(), Ordering::Release);
+        while let Some(&(_, cause)) = log.causes.front().filter(|(s, _)| *s <= through.serial) {
+            self.note_reached(cause);
+            log.causes.pop_front();
+        }
+        self.collect_garbage(log, through);
+    }
+
+    /// An unsignaled fence of the queue's own. It goes to `add_marker` or `return_fence`.
+    pub(super) fn take_fence(&self, queue: u32) -> Result<vk::Fence> {
+        self.poll(queue);
+        let Some(fence) = lock(&self.progress(queue).log).spare_fences.pop() else {
+            // SAFETY: the create info is the default one.
+            let created = unsafe { self.raw.create_fence(&vk::FenceCreateInfo::default(), None) };
+            return created.map_err(failed("vkCreateFence"));
+        };
+        // SAFETY: a spare fence has no pending work and no waiter.
+        if let Err(result) = unsafe { self.raw.reset_fences(&[fence]) } {
+            self.return_fence(queue, fence);
+            return Err(Error::driver("vkResetFences", result));
+        }
+        Ok(fence)
+    }
+
+    pub(super) fn return_fence(&self, queue: u32, fence: vk::Fence) {
+        lock(&self.progress(queue).log).spare_fences.push(fence);
+    }
+
+    pub(super) fn add_marker(&self, work: Work, fence: vk::Fence, owner: FenceOwner) {
+        let marker = Marker {
+            serial: work.serial,
+            fence,
+            owner,
+            waiters: 0,
+        };
+        lock(&self.progress(work.queue).log)
+            .markers
+            .push_back(marker);
+    }
+
+    pub(crate) fn destroy_spare_fences(&mut self) {
+        for progress in &mut self.queues {
+            for fence in exclusive(&mut progress.log).spare_fences.drain(..) {
+                // SAFETY: a spare fence has no pending work and no waiter.
+                unsafe { self.raw.destroy_fence(fence, None) };
+            }
+        }
+    }
+}

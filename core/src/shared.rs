@@ -1,0 +1,204 @@
+//! A handle together with its descriptor.
+
+use crate::backend::{Certainty, Inspection, Interop, ObjectClass};
+use crate::{Backend, Descriptor, Error, HandleType, Rejected, Result, Rule};
+
+/// What an export yields: a handle, or word that there is nothing left to wait for.
+#[derive(Debug)]
+pub enum Payload<H> {
+    /// An owned handle.
+    Handle(H),
+    /// A sync fd whose signal has happened. Vulkan writes this as the descriptor -1.
+    Signaled,
+}
+
+impl<H> Payload<H> {
+    /// The handle, unless this is [`Signaled`](Self::Signaled).
+    #[inline]
+    pub fn handle(&self) -> Option<&H> {
+        match self {
+            Self::Handle(handle) => Some(handle),
+            Self::Signaled => None,
+        }
+    }
+
+    /// The owned handle, unless this is [`Signaled`](Self::Signaled).
+    #[inline]
+    pub fn into_handle(self) -> Option<H> {
+        match self {
+            Self::Handle(handle) => Some(handle),
+            Self::Signaled => None,
+        }
+    }
+}
+
+/// How far a handle is known to match its descriptor.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Provenance {
+    Unchecked,
+    Vouched,
+    /// Exported by this process, or verified with the kernel already.
+    Known {
+        size: Option<u64>,
+    },
+}
+
+/// An exported semaphore, fence or memory on its way to an importer: an owned handle and the
+/// [`Descriptor`] that makes its import checkable. Dropping it closes the handle.
+#[derive(Debug)]
+pub struct Shared<B: Backend> {
+    pub(crate) descriptor: Descriptor,
+    pub(crate) payload: Payload<B::Handle>,
+    pub(crate) provenance: Provenance,
+}
+
+impl<B: Backend> Shared<B> {
+    /// A handle from outside: from your own IPC, or from another API.
+    ///
+    /// The import asks the kernel what the handle is. Where the kernel cannot say, as with every
+    /// opaque handle, the import is refused until you [`vouch`](Self::vouch) for it.
+    pub fn new(descriptor: Descriptor, handle: B::Handle) -> Self {
+        Self::from_parts(descriptor, Payload::Handle(handle))
+    }
+
+    /// As [`new`](Self::new), from what [`into_parts`](Self::into_parts) gave.
+    pub fn from_parts(descriptor: Descriptor, payload: Payload<B::Handle>) -> Self {
+        Self {
+            descriptor,
+            payload,
+            provenance: Provenance::Unchecked,
+        }
+    }
+
+    /// A sync fd that is signaled already, for a semaphore or a fence.
+    pub fn signaled() -> Self {
+        Self::from_parts(Descriptor::sync_file(), Payload::Signaled)
+    }
+
+    /// A handle that a backend has verified with the kernel, which the import need not do again.
+    ///
+    /// # Safety
+    ///
+    /// [`Interop::inspect`] would find `handle` [`Certainty::Verified`] as the descriptor's handle
+    /// type, and of `size` bytes if it is memory.
+    pub unsafe fn verified(descriptor: Descriptor, handle: B::Handle, size: Option<u64>) -> Self {
+        Self {
+            provenance: Provenance::Known { size },
+            ..Self::new(descriptor, handle)
+        }
+    }
+
+    #[inline]
+    pub(crate) fn exported(descriptor: Descriptor, payload: Payload<B::Handle>) -> Self {
+        let size = descriptor.memory_desc().and_then(|memory| memory.size);
+        Self {
+            descriptor,
+            payload,
+            provenance: Provenance::Known { size },
+        }
+    }
+
+    /// Promises that the handle is what the descriptor says, so that it can be imported although
+    /// the kernel cannot look inside it. The import still refuses what cannot be right.
+    ///
+    /// # Safety
+    ///
+    /// The handle refers to a payload that matches every field of the descriptor, and nobody who
+    /// holds that payload will shrink it or write to the driver's own data in it. If the descriptor
+    /// names no exporter, the payload is from this device's GPU and a driver compatible with it.
+    #[must_use]
+    pub unsafe fn vouch(mut self) -> Self {
+        if matches!(self.provenance, Provenance::Unchecked) {
+            self.provenance = Provenance::Vouched;
+        }
+        self
+    }
+
+    /// What the handle refers to.
+    pub fn descriptor(&self) -> &Descriptor {
+        &self.descriptor
+    }
+
+    /// The handle's type.
+    #[inline]
+    pub fn handle_type(&self) -> HandleType {
+        self.descriptor.handle_type()
+    }
+
+    /// The handle, borrowed.
+    pub fn payload(&self) -> &Payload<B::Handle> {
+        &self.payload
+    }
+
+    /// The descriptor and the handle, for your own IPC or for another API.
+    pub fn into_parts(self) -> (Descriptor, Payload<B::Handle>) {
+        (self.descriptor, self.payload)
+    }
+
+    /// A second handle to the same payload, for a second importer.
+    pub fn try_clone(&self) -> Result<Self> {
+        let payload = match &self.payload {
+            Payload::Handle(handle) => Payload::Handle(B::duplicate(handle)?),
+            Payload::Signaled => Payload::Signaled,
+        };
+        Ok(Self {
+            descriptor: self.descriptor.clone(),
+            payload,
+            provenance: self.provenance,
+        })
+    }
+
+    /// Establishes that the handle is of its stated type, asking the kernel unless that is known.
+    #[inline]
+    pub(crate) fn inspect(&self, interop: &B::Interop, class: ObjectClass) -> Result<Inspection> {
+        let handle_type = self.handle_type();
+        let (handle, vouched) = match (&self.payload, self.provenance) {
+            (Payload::Signaled, _) if handle_type.copies() => {
+                return Ok(Inspection::new(Certainty::Verified));
+            }
+            (Payload::Signaled, _) => {
+                return Err(Rule::WrongHandle.broken("\"already signaled\" (-1)", handle_type));
+            }
+            (_, Provenance::Known { size }) => {
+                return Ok(Inspection {
+                    size,
+                    ..Inspection::new(Certainty::Verified)
+                });
+            }
+            (Payload::Handle(handle), Provenance::Vouched) => (handle, true),
+            (Payload::Handle(handle), Provenance::Unchecked) => (handle, false),
+        };
+        let inspection = interop.inspect(handle, class, handle_type)?;
+        if inspection.certainty == Certainty::Plausible && !vouched {
+            let found = format!("{handle_type} from an unknown source");
+            return Err(Rule::Unvouched.broken(found, "one that is vouched for"));
+        }
+        Ok(inspection)
+    }
+
+    /// Hands `self` back with the error that stopped its import.
+    #[cold]
+    pub(crate) fn reject(self, error: Error) -> Rejected<Self> {
+        Rejected::new(error, Some(self))
+    }
+
+    /// Gives the payload to `consume`, and puts `self` together again if that hands it back.
+    #[inline]
+    pub(crate) fn consume<T>(
+        self,
+        consume: impl FnOnce(Payload<B::Handle>) -> Result<T, Rejected<Payload<B::Handle>>>,
+    ) -> Result<T, Rejected<Self>> {
+        let Self {
+            descriptor,
+            payload,
+            provenance,
+        } = self;
+        consume(payload).map_err(|rejected| {
+            rejected.map(|payload| Self {
+                descriptor,
+                payload,
+                provenance,
+            })
+        })
+    }
+}

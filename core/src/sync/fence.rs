@@ -1,0 +1,213 @@
+//! Fences.
+
+use std::time::Duration;
+
+use ash::vk;
+
+use super::object::SyncObject;
+use super::payload::Record;
+use super::{Exportable, Signal, Tracked};
+use crate::backend::{ObjectClass, RawSync};
+use crate::error::failed;
+use crate::util::{lock, nanoseconds};
+use crate::{
+    Backend, Device, HandleType, HandleTypes, ObjectKind, PayloadState, Permanence, Rejected,
+    Result, Shared, vuid,
+};
+
+/// A fence. Dropping one that a queue still uses defers its destruction.
+///
+/// All that can change a fence borrows it mutably, because Vulkan forbids that during a wait.
+#[derive(Debug)]
+#[doc(alias = "VkFence")]
+pub struct Fence<B: Backend>(SyncObject<B>);
+
+/// Makes a [`Fence`]: by default an unsignaled one that cannot be exported.
+#[derive(Clone, Debug)]
+#[must_use]
+#[doc(alias = "VkFenceCreateInfo")]
+pub struct FenceBuilder<'a, B: Backend> {
+    device: &'a Device<B>,
+    flags: vk::FenceCreateFlags,
+    exportable: Exportable,
+}
+
+impl<B: Backend> Device<B> {
+    /// Starts making a fence.
+    pub fn fence(&self) -> FenceBuilder<'_, B> {
+        FenceBuilder {
+            device: self,
+            flags: Default::default(),
+            exportable: Exportable::NO,
+        }
+    }
+
+    /// A new fence, with the payload imported as by [`Fence::import`].
+    pub fn import_fence(&self, shared: Shared<B>) -> Result<Fence<B>, Rejected<Shared<B>>> {
+        let create = |types| Ok(self.fence().exportable_as(types).build()?.0);
+        SyncObject::import_new(self, ObjectKind::Fence, shared, create).map(Fence)
+    }
+}
+
+impl<B: Backend> FenceBuilder<'_, B> {
+    /// Makes it start out signaled.
+    pub fn signaled(mut self) -> Self {
+        self.flags |= vk::FenceCreateFlags::SIGNALED;
+        self
+    }
+
+    /// Makes it exportable as the best handle type that this platform and driver offer.
+    pub fn exportable(mut self) -> Self {
+        self.exportable = Exportable::Best;
+        self
+    }
+
+    /// Makes it exportable as each of `types`.
+    #[doc(alias = "VkExportFenceCreateInfo")]
+    pub fn exportable_as(mut self, types: impl Into<HandleTypes>) -> Self {
+        self.exportable = Exportable::As(types.into());
+        self
+    }
+
+    /// Creates the fence.
+    #[doc(alias = "vkCreateFence")]
+    pub fn build(self) -> Result<Fence<B>> {
+        let (context, kind) = (self.device.context(), ObjectKind::Fence);
+        let offer = context.capabilities.offer(kind);
+        let types = self
+            .exportable
+            .resolve_together(context, kind, offer, vuid::VUID_01446)?;
+        let flags = vk::ExternalFenceHandleTypeFlags::from_raw(types.to_vulkan(ObjectClass::Fence));
+        let mut export = vk::ExportFenceCreateInfo::default().handle_types(flags);
+        let mut info = vk::FenceCreateInfo::default().flags(self.flags);
+        if !types.is_empty() {
+            info = info.push_next(&mut export);
+        }
+        // SAFETY: checked above.
+        let raw = unsafe { context.raw.create_fence(&info, None) };
+        let raw = RawSync::Fence(raw.map_err(failed("vkCreateFence"))?);
+        let is_signaled = self.flags.contains(vk::FenceCreateFlags::SIGNALED);
+        let signal = if is_signaled {
+            Signal::Signaled
+        } else {
+            Signal::Unsignaled
+        };
+        Ok(Fence(SyncObject::new(
+            self.device,
+            raw,
+            Record::new(signal, types),
+            None,
+        )))
+    }
+}
+
+impl<B: Backend> Fence<B> {
+    /// Exports the payload as the best of the handle types that it was made exportable as.
+    ///
+    /// A type that copies, such as a sync fd, needs a submitted signal and resets the fence.
+    #[inline]
+    #[doc(alias = "vkGetFenceFdKHR")]
+    pub fn export(&mut self) -> Result<Shared<B>> {
+        self.0.export(None)
+    }
+
+    /// [`export`](Self::export), as `handle_type`.
+    #[inline]
+    pub fn export_as(&mut self, handle_type: HandleType) -> Result<Shared<B>> {
+        self.0.export(Some(handle_type))
+    }
+
+    /// What a peer needs to wait for the signal just submitted, as
+    /// [`Semaphore::export_if_needed`](crate::Semaphore::export_if_needed) gives it.
+    pub fn export_if_needed(&mut self) -> Result<Option<Shared<B>>> {
+        self.0.export_if_needed()
+    }
+
+    /// Replaces the payload: until the next reset if the handle type copies, and otherwise for good.
+    #[inline]
+    #[doc(alias = "vkImportFenceFdKHR")]
+    pub fn import(&mut self, shared: Shared<B>) -> Result<(), Rejected<Shared<B>>> {
+        self.0.import(shared, None)
+    }
+
+    /// [`import`](Self::import), with `permanence`.
+    #[inline]
+    pub fn import_with(
+        &mut self,
+        shared: Shared<B>,
+        permanence: Permanence,
+    ) -> Result<(), Rejected<Shared<B>>> {
+        self.0.import(shared, Some(permanence))
+    }
+
+    /// Waits until the fence is signaled.
+    #[doc(alias = "vkWaitForFences")]
+    pub fn wait(&self, timeout: Duration) -> Result<()> {
+        let context = self.device().context();
+        // SAFETY: the fence is alive, and all that could change it borrows it mutably.
+        let waited = unsafe {
+            context
+                .raw
+                .wait_for_fences(&[self.raw()], true, nanoseconds(timeout))
+        };
+        waited.map_err(failed("vkWaitForFences"))?;
+        Tracked::saw_fence_signaled(context, &mut lock(&self.tracked().state).payloads);
+        Ok(())
+    }
+
+    /// Asks the driver whether the fence is signaled.
+    #[doc(alias = "vkGetFenceStatus")]
+    pub fn is_signaled(&self) -> Result<bool> {
+        let context = self.device().context();
+        let is_signaled = self.tracked().fence_is_signaled(context)?;
+        if is_signaled {
+            Tracked::saw_fence_signaled(context, &mut lock(&self.tracked().state).payloads);
+        }
+        Ok(is_signaled)
+    }
+
+    /// Drops a temporarily imported payload, and makes the fence unsignaled.
+    #[doc(alias = "vkResetFences")]
+    pub fn reset(&mut self) -> Result<()> {
+        let (context, tracked) = (self.device().context(), self.tracked());
+        let payloads = &mut lock(&tracked.state).payloads;
+        tracked.check_fence_idle(context, payloads, vuid::VUID_01123)?;
+        // SAFETY: the fence is idle, so no queue's marker holds it, and `&mut self` keeps users out.
+        unsafe { context.raw.reset_fences(&[self.raw()]) }.map_err(failed("vkResetFences"))?;
+        payloads.reset();
+        Ok(())
+    }
+
+    /// What vkshare knows of the payload.
+    pub fn state(&self) -> PayloadState {
+        lock(&self.tracked().state)
+            .payloads
+            .current()
+            .state(self.device().context())
+    }
+
+    /// Whether the current payload is a temporarily imported one.
+    pub fn permanence(&self) -> Permanence {
+        lock(&self.tracked().state).payloads.permanence()
+    }
+
+    /// The handle types that the current payload was made exportable as.
+    pub fn export_types(&self) -> HandleTypes {
+        lock(&self.tracked().state).payloads.current().export_types
+    }
+
+    /// The fence's device.
+    pub fn device(&self) -> &Device<B> {
+        &self.0.device
+    }
+
+    /// The Vulkan fence. Tell vkshare of work that you submit with it, through
+    /// [`Queue::record`](crate::Queue::record), and reset it only with [`reset`](Self::reset).
+    pub fn raw(&self) -> vk::Fence {
+        self.tracked().raw_fence()
+    }
+
+    pub(crate) fn tracked(&self) -> &Tracked {
+        &self.0.tracked
+    }
+}

@@ -1,0 +1,241 @@
+//! The state machine of a binary semaphore or a fence.
+
+use std::fmt;
+
+use crate::capabilities::Offer;
+use crate::device::Context;
+use crate::queue::Work;
+use crate::{HandleType, HandleTypes, Permanence, Result, Rule, vuid};
+
+/// What vkshare knows of a binary semaphore or a fence, counting all submitted work.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum PayloadState {
+    /// It has no signal, and none is on its way.
+    Unsignaled,
+    /// A signal has been submitted or imported, and is not known to have happened.
+    Pending,
+    /// It is signaled.
+    Signaled,
+    /// Someone else can change it unseen, or it is a timeline. No call is refused on this ground.
+    Unknown,
+}
+
+impl fmt::Display for PayloadState {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Unsignaled => "unsignaled",
+            Self::Pending => "a pending signal",
+            Self::Signaled => "signaled",
+            Self::Unknown => "an unknown state",
+        })
+    }
+}
+
+/// The last thing that this process did to a payload.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Signal {
+    Unsignaled,
+    Submitted(Work),
+    /// Copied from a handle, which has signaled or will.
+    Promised,
+    Signaled,
+    /// A fence that drivers leave in different states. The driver can say which.
+    Unclear,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Record {
+    pub(crate) signal: Signal,
+    /// The last submission that waited on the payload.
+    waiter: Option<Work>,
+    pub(crate) export_types: HandleTypes,
+    imported_from: Option<HandleType>,
+    /// Others hold it by reference, so `signal` is only our side of the story.
+    pub(crate) is_shared: bool,
+}
+
+impl Record {
+    #[inline]
+    pub(crate) fn new(signal: Signal, export_types: HandleTypes) -> Self {
+        Self {
+            signal,
+            waiter: None,
+            export_types,
+            imported_from: None,
+            is_shared: false,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn imported(from: HandleType, signal: Signal, export_types: HandleTypes) -> Self {
+        let is_shared = !from.copies();
+        Self {
+            imported_from: Some(from),
+            is_shared,
+            ..Self::new(signal, export_types)
+        }
+    }
+
+    pub(crate) fn state(&self, context: &Context) -> PayloadState {
+        match self.signal {
+            _ if self.is_shared => PayloadState::Unknown,
+            Signal::Unclear => PayloadState::Unknown,
+            Signal::Unsignaled => PayloadState::Unsignaled,
+            Signal::Submitted(work) if context.is_complete(work) => PayloadState::Signaled,
+            Signal::Submitted(_) | Signal::Promised => PayloadState::Pending,
+            Signal::Signaled => PayloadState::Signaled,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn check_export(&self, handle_type: HandleType, offer: &Offer) -> Result<()> {
+        if !self.export_types.contains(handle_type) {
+            return Err(Rule::ExportTypeNotRequested.broken(handle_type, self.export_types));
+        }
+        let Some(from) = self.imported_from else {
+            return Ok(());
+        };
+        let allowed = offer.get(handle_type).export_from_imported;
+        if allowed.contains(from) {
+            Ok(())
+        } else {
+            Err(Rule::ReExport.broken(from, allowed))
+        }
+    }
+
+    /// The rules of an export that takes the signal with it.
+    #[inline]
+    pub(crate) fn check_copy(&self, context: &Context) -> Result<()> {
+        if self
+            .waiter
+            .is_some_and(|waiter| !context.has_finished(waiter))
+        {
+            return Err(Rule::ExportWhileWaitedOn.broken("an unfinished wait", "none"));
+        }
+        match self.signal {
+            _ if self.is_shared => Ok(()),
+            Signal::Unsignaled => {
+                Err(Rule::ExportUnsignaled.broken(PayloadState::Unsignaled, PayloadState::Pending))
+            }
+            Signal::Submitted(work) => context.check_unblocked(work),
+            _ => Ok(()),
+        }
+    }
+}
+
+/// An object's own payload, and the imported one that stands in for it for a while.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Payloads {
+    permanent: Record,
+    temporary: Option<Record>,
+}
+
+impl Payloads {
+    #[inline]
+    pub(crate) fn new(permanent: Record) -> Self {
+        Self {
+            permanent,
+            temporary: None,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn current(&self) -> &Record {
+        self.temporary.as_ref().unwrap_or(&self.permanent)
+    }
+
+    #[inline]
+    pub(crate) fn current_mut(&mut self) -> &mut Record {
+        self.temporary.as_mut().unwrap_or(&mut self.permanent)
+    }
+
+    pub(crate) fn permanence(&self) -> Permanence {
+        if self.temporary.is_some() {
+            Permanence::Temporary
+        } else {
+            Permanence::Permanent
+        }
+    }
+
+    /// Whether nothing but this process's own submits and resets can ever change the payload.
+    pub(crate) fn is_private(&self) -> bool {
+        let current = self.current();
+        current.export_types.is_empty() && current.imported_from.is_none()
+    }
+
+    /// Whether the object is as it was when made with `export_types`, and nobody else can reach it.
+    pub(crate) fn is_as_new(&self, export_types: HandleTypes) -> bool {
+        let own = &self.permanent;
+        self.temporary.is_none()
+            && !own.is_shared
+            && own.signal == Signal::Unsignaled
+            && own.export_types == export_types
+    }
+
+    pub(crate) fn check_wait(&self, context: &Context) -> Result<()> {
+        let current = self.current();
+        match current.signal {
+            _ if current.is_shared => Ok(()),
+            Signal::Unsignaled => {
+                let (found, expected) = (PayloadState::Unsignaled, PayloadState::Pending);
+                Err(Rule::WaitWithoutSignal.cite(vuid::VUID_03238, found, expected))
+            }
+            Signal::Submitted(work) => context
+                .check_unblocked(work)
+                .map_err(|error| error.amend(|refusal| refusal.vuid = Some(vuid::VUID_03238))),
+            _ => Ok(()),
+        }
+    }
+
+    pub(crate) fn check_signal(&self) -> Result<()> {
+        let current = self.current();
+        let found = match current.signal {
+            _ if current.is_shared => return Ok(()),
+            Signal::Unsignaled | Signal::Unclear => return Ok(()),
+            Signal::Submitted(_) | Signal::Promised => PayloadState::Pending,
+            Signal::Signaled => PayloadState::Signaled,
+        };
+        Err(Rule::AlreadySignaled.cite(vuid::VUID_00067, found, PayloadState::Unsignaled))
+    }
+
+    pub(crate) fn signal(&mut self, work: Work) {
+        self.current_mut().signal = Signal::Submitted(work);
+    }
+
+    pub(crate) fn wait(&mut self, work: Work) {
+        self.current_mut().waiter = Some(work);
+        self.take_signal();
+    }
+
+    /// What a wait, or a copying export, does to a semaphore.
+    #[inline]
+    pub(crate) fn take_signal(&mut self) {
+        if self.temporary.take().is_none() {
+            self.permanent.signal = Signal::Unsignaled;
+        }
+    }
+
+    /// What a copying export does to a fence. The specification has it act as a reset, but Mesa
+    /// leaves alone a permanent payload that the export only uncovers.
+    #[inline]
+    pub(crate) fn take_fence_signal(&mut self) {
+        self.permanent.signal = match (self.temporary.take(), self.permanent.signal) {
+            (Some(_), Signal::Signaled | Signal::Unclear) => Signal::Unclear,
+            _ => Signal::Unsignaled,
+        };
+    }
+
+    pub(crate) fn reset(&mut self) {
+        self.temporary = None;
+        self.permanent.signal = Signal::Unsignaled;
+    }
+
+    #[inline]
+    pub(crate) fn import(&mut self, record: Record, permanence: Permanence) {
+        match permanence {
+            Permanence::Temporary => self.temporary = Some(record),
+            Permanence::Permanent => *self = Self::new(record),
+        }
+    }
+}

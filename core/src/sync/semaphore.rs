@@ -1,0 +1,348 @@
+//! Binary and timeline semaphores.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use ash::{khr, vk};
+
+use super::object::{Owner, SyncObject};
+use super::payload::Record;
+use super::{Exportable, SemaphorePool, Signal, Timeline, Tracked};
+use crate::backend::{ObjectClass, RawSync};
+use crate::device::Context;
+use crate::error::failed;
+use crate::util::lock;
+use crate::{
+    Backend, Device, HandleType, HandleTypes, ObjectKind, PayloadState, Permanence, Rejected,
+    Result, Rule, Shared, vuid,
+};
+
+/// Whether a semaphore holds one signal or a counter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[doc(alias = "VkSemaphoreType")]
+pub enum SemaphoreKind {
+    /// Signaled or not. Each wait takes one signal.
+    Binary,
+    /// A 64-bit counter that only goes up.
+    Timeline,
+}
+
+impl From<SemaphoreKind> for ObjectKind {
+    #[inline]
+    fn from(kind: SemaphoreKind) -> Self {
+        match kind {
+            SemaphoreKind::Binary => Self::BinarySemaphore,
+            SemaphoreKind::Timeline => Self::TimelineSemaphore,
+        }
+    }
+}
+
+/// A binary or timeline semaphore. Dropping one that a queue still uses defers its destruction.
+#[derive(Debug)]
+#[doc(alias = "VkSemaphore")]
+pub struct Semaphore<B: Backend>(pub(super) SyncObject<B>);
+
+/// Makes a [`Semaphore`]: by default a binary one that cannot be exported.
+#[derive(Clone, Debug)]
+#[must_use]
+#[doc(alias = "VkSemaphoreCreateInfo")]
+pub struct SemaphoreBuilder<'a, B: Backend> {
+    device: &'a Device<B>,
+    kind: SemaphoreKind,
+    initial_value: u64,
+    exportable: Exportable,
+}
+
+impl<B: Backend> Device<B> {
+    /// Starts making a semaphore.
+    #[inline]
+    pub fn semaphore(&self) -> SemaphoreBuilder<'_, B> {
+        let (kind, exportable) = (SemaphoreKind::Binary, Exportable::NO);
+        SemaphoreBuilder {
+            device: self,
+            kind,
+            initial_value: 0,
+            exportable,
+        }
+    }
+
+    /// A new semaphore of the exporter's kind, with the payload imported as by
+    /// [`Semaphore::import`].
+    pub fn import_semaphore(&self, shared: Shared<B>) -> Result<Semaphore<B>, Rejected<Shared<B>>> {
+        let builder = match shared.descriptor().kind() {
+            ObjectKind::TimelineSemaphore => self.semaphore().timeline(),
+            _ => self.semaphore(),
+        };
+        if let Err(error) = builder.timeline_fns(self.context()) {
+            return Err(shared.reject(error));
+        }
+        let kind = builder.kind.into();
+        let create = |types| Ok(builder.exportable_as(types).build()?.0);
+        SyncObject::import_new(self, kind, shared, create).map(Semaphore)
+    }
+}
+
+impl<B: Backend> SemaphoreBuilder<'_, B> {
+    /// Makes it a timeline.
+    pub fn timeline(mut self) -> Self {
+        self.kind = SemaphoreKind::Timeline;
+        self
+    }
+
+    /// Starts a timeline at `value` instead of 0.
+    pub fn initial_value(mut self, value: u64) -> Self {
+        self.initial_value = value;
+        self
+    }
+
+    /// Makes it exportable as the best handle type that this platform and driver offer.
+    #[inline]
+    pub fn exportable(mut self) -> Self {
+        self.exportable = Exportable::Best;
+        self
+    }
+
+    /// Makes it exportable as each of `types`.
+    #[inline]
+    #[doc(alias = "VkExportSemaphoreCreateInfo")]
+    pub fn exportable_as(mut self, types: impl Into<HandleTypes>) -> Self {
+        self.exportable = Exportable::As(types.into());
+        self
+    }
+
+    /// Creates the semaphore.
+    #[inline]
+    #[doc(alias = "vkCreateSemaphore")]
+    pub fn build(self) -> Result<Semaphore<B>> {
+        let context = self.device.context();
+        let (timeline_fns, types) = self.check()?;
+        let flags = types.to_vulkan(ObjectClass::Semaphore);
+        let mut export = vk::ExportSemaphoreCreateInfo::default()
+            .handle_types(vk::ExternalSemaphoreHandleTypeFlags::from_raw(flags));
+        let mut counter = vk::SemaphoreTypeCreateInfo::default()
+            .semaphore_type(vk::SemaphoreType::TIMELINE)
+            .initial_value(self.initial_value);
+        let mut info = vk::SemaphoreCreateInfo::default();
+        if !types.is_empty() {
+            info = info.push_next(&mut export);
+        }
+        if timeline_fns.is_some() {
+            info = info.push_next(&mut counter);
+        }
+        // SAFETY: checked above.
+        let raw = unsafe { context.raw.create_semaphore(&info, None) };
+        let raw = raw.map_err(failed("vkCreateSemaphore"))?;
+        Ok(self.wrap(raw, Record::new(Signal::Unsignaled, types), timeline_fns))
+    }
+
+    /// Wraps a semaphore that you created as this builder describes. vkshare never destroys it,
+    /// and takes it that you signal and wait on it unseen: its state is unknown, as a shared one's.
+    ///
+    /// # Safety
+    ///
+    /// `raw` is a semaphore of this device, of the builder's kind and export types, with no create
+    /// flags and its own payload. It outlives the result and the work submitted with that. The
+    /// rules about its state, and about its being idle for an import, are yours to keep.
+    pub unsafe fn adopt(self, raw: vk::Semaphore) -> Result<Semaphore<B>> {
+        let (timeline_fns, types) = self.check()?;
+        let mut record = Record::new(Signal::Unsignaled, types);
+        record.is_shared = true;
+        let mut semaphore = self.wrap(raw, record, timeline_fns);
+        semaphore.0.owner = Owner::Engine;
+        semaphore
+            .0
+            .tracked
+            .timeline
+            .iter()
+            .for_each(|timeline| timeline.share());
+        Ok(semaphore)
+    }
+
+    /// A pool of binary semaphores like this one.
+    pub fn pool(self) -> Result<SemaphorePool<B>> {
+        if self.kind == SemaphoreKind::Timeline {
+            let (found, expected) = (ObjectKind::TimelineSemaphore, ObjectKind::BinarySemaphore);
+            return Err(Rule::WrongSemaphoreKind.broken(found, expected));
+        }
+        Ok(SemaphorePool::new(self.device.clone(), self.check()?.1))
+    }
+
+    #[inline]
+    fn timeline_fns<'c>(
+        &self,
+        context: &'c Context,
+    ) -> Result<Option<&'c khr::timeline_semaphore::DeviceFn>> {
+        match (self.kind, &context.timeline_fns) {
+            (SemaphoreKind::Binary, _) => Ok(None),
+            (SemaphoreKind::Timeline, Some(fns)) => Ok(Some(fns)),
+            (SemaphoreKind::Timeline, None) => {
+                let (found, expected) = ("a device without it", "timelineSemaphore");
+                Err(Rule::MissingFeature.cite(vuid::VUID_03252, found, expected))
+            }
+        }
+    }
+
+    #[inline]
+    fn check(&self) -> Result<(Option<&khr::timeline_semaphore::DeviceFn>, HandleTypes)> {
+        let (context, kind) = (self.device.context(), self.kind.into());
+        let timeline_fns = self.timeline_fns(context)?;
+        if timeline_fns.is_none() && self.initial_value != 0 {
+            return Err(Rule::BinaryInitialValue.cite(vuid::VUID_03279, self.initial_value, 0u64));
+        }
+        let offer = context.capabilities.offer(kind);
+        Ok((
+            timeline_fns,
+            self.exportable
+                .resolve_together(context, kind, offer, vuid::VUID_01124)?,
+        ))
+    }
+
+    #[inline]
+    fn wrap(
+        &self,
+        raw: vk::Semaphore,
+        record: Record,
+        timeline_fns: Option<&khr::timeline_semaphore::DeviceFn>,
+    ) -> Semaphore<B> {
+        let timeline =
+            timeline_fns.map(|fns| Arc::new(Timeline::new(raw, fns, self.initial_value)));
+        Semaphore(SyncObject::new(
+            self.device,
+            RawSync::Semaphore(raw),
+            record,
+            timeline,
+        ))
+    }
+}
+
+impl<B: Backend> Semaphore<B> {
+    /// Exports the payload as the best of the handle types that it was made exportable as.
+    ///
+    /// A type that copies, such as a sync fd, needs a submitted signal and takes it, as a wait
+    /// would. After an export by reference the state is [`PayloadState::Unknown`].
+    #[inline]
+    #[doc(
+        alias = "vkGetSemaphoreFdKHR",
+        alias = "vkGetSemaphoreZirconHandleFUCHSIA"
+    )]
+    pub fn export(&self) -> Result<Shared<B>> {
+        self.0.export(None)
+    }
+
+    /// [`export`](Self::export), as `handle_type`.
+    #[inline]
+    pub fn export_as(&self, handle_type: HandleType) -> Result<Shared<B>> {
+        self.0.export(Some(handle_type))
+    }
+
+    /// What a peer needs to wait for the signal just submitted: a handle for each signal if the
+    /// type copies, and otherwise a handle the first time and `None` from then on.
+    ///
+    /// Code that calls this after each signal, and imports what arrives, works with every type.
+    pub fn export_if_needed(&self) -> Result<Option<Shared<B>>> {
+        self.0.export_if_needed()
+    }
+
+    /// Replaces the payload: until the next wait if the handle type copies, and otherwise for good.
+    #[inline]
+    #[doc(
+        alias = "vkImportSemaphoreFdKHR",
+        alias = "vkImportSemaphoreZirconHandleFUCHSIA"
+    )]
+    pub fn import(&mut self, shared: Shared<B>) -> Result<(), Rejected<Shared<B>>> {
+        self.0.import(shared, None)
+    }
+
+    /// [`import`](Self::import), with `permanence`.
+    #[inline]
+    pub fn import_with(
+        &mut self,
+        shared: Shared<B>,
+        permanence: Permanence,
+    ) -> Result<(), Rejected<Shared<B>>> {
+        self.0.import(shared, Some(permanence))
+    }
+
+    /// A timeline's value.
+    #[doc(alias = "vkGetSemaphoreCounterValue")]
+    pub fn value(&self) -> Result<u64> {
+        self.tracked()
+            .timeline(Some(vuid::VUID_03255))?
+            .read(self.context())
+    }
+
+    /// Waits on the host until a timeline reaches `value`. The host cannot wait for a binary
+    /// semaphore: submit a wait for it, and wait for that submission.
+    #[doc(alias = "vkWaitSemaphores")]
+    pub fn wait(&self, value: u64, timeout: Duration) -> Result<()> {
+        self.tracked()
+            .timeline(Some(vuid::VUID_03256))?
+            .host_wait(self.context(), value, timeout)
+    }
+
+    /// Sets a timeline to `value` from the host.
+    #[doc(alias = "vkSignalSemaphore")]
+    pub fn signal(&self, value: u64) -> Result<()> {
+        let timeline = self.tracked().timeline(Some(vuid::VUID_03257))?;
+        let _no_submits = lock(&self.tracked().state);
+        timeline.host_signal(self.context(), value)
+    }
+
+    /// Binary or timeline.
+    pub fn kind(&self) -> SemaphoreKind {
+        match self.tracked().timeline {
+            Some(_) => SemaphoreKind::Timeline,
+            None => SemaphoreKind::Binary,
+        }
+    }
+
+    /// What vkshare knows of a binary semaphore's payload.
+    pub fn state(&self) -> PayloadState {
+        match self.kind() {
+            SemaphoreKind::Timeline => PayloadState::Unknown,
+            SemaphoreKind::Binary => lock(&self.tracked().state)
+                .payloads
+                .current()
+                .state(self.context()),
+        }
+    }
+
+    /// Whether the current payload is a temporarily imported one.
+    pub fn permanence(&self) -> Permanence {
+        lock(&self.tracked().state).payloads.permanence()
+    }
+
+    /// Whether unfinished queue work uses the semaphore, which rules out an import.
+    pub fn is_in_use(&self) -> bool {
+        !lock(&self.tracked().state)
+            .uses
+            .iter()
+            .all(|work| self.context().has_finished(work))
+    }
+
+    /// The handle types that the current payload was made exportable as.
+    pub fn export_types(&self) -> HandleTypes {
+        lock(&self.tracked().state).payloads.current().export_types
+    }
+
+    /// The semaphore's device.
+    pub fn device(&self) -> &Device<B> {
+        &self.0.device
+    }
+
+    /// The Vulkan semaphore. Tell vkshare of work that you submit with it, through
+    /// [`Queue::record`](crate::Queue::record).
+    #[inline]
+    pub fn raw(&self) -> vk::Semaphore {
+        self.tracked().raw_semaphore()
+    }
+
+    #[inline]
+    pub(crate) fn tracked(&self) -> &Tracked {
+        &self.0.tracked
+    }
+
+    fn context(&self) -> &Context {
+        self.device().context()
+    }
+}

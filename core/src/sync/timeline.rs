@@ -1,0 +1,241 @@
+//! What is known of a timeline's value and of the signals on their way.
+
+use std::collections::VecDeque;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use ash::{khr, vk};
+use smallvec::SmallVec;
+
+use crate::device::Context;
+use crate::error::failed;
+use crate::queue::Work;
+use crate::util::{lock, nanoseconds};
+use crate::{Result, Rule, Value, Vuid, vuid};
+
+/// Where a timeline's reaching a value will come from.
+pub(crate) enum Source {
+    /// It has been reached, or someone that we cannot see may signal it.
+    Available,
+    Queued(Work),
+    Missing,
+}
+
+#[derive(Default)]
+struct Log {
+    /// The timeline is at least here.
+    known: u64,
+    /// Submitted signals above `known`, by value.
+    signals: VecDeque<(u64, Work)>,
+    /// For each queue, where the timeline will at least be once that queue's work is done.
+    floors: SmallVec<[(u32, u64); 2]>,
+}
+
+impl Log {
+    fn raise_floor(&mut self, context: &Context, queue: u32, value: u64) {
+        match self.floors.iter_mut().find(|(other, _)| *other == queue) {
+            Some((_, floor)) => *floor = value.max(*floor),
+            None => self.floors.push((queue, value)),
+        }
+        // Forgetting finished signals here keeps the list as short as the queues' backlog.
+        while let Some(&(done, _)) = self.signals.front().filter(|s| context.is_retired(s.1)) {
+            self.reach(context, done);
+        }
+    }
+
+    fn reach(&mut self, context: &Context, value: u64) {
+        self.known = self.known.max(value);
+        while let Some(&(_, work)) = self.signals.front().filter(|s| s.0 <= self.known) {
+            context.note_reached(work);
+            self.signals.pop_front();
+        }
+    }
+
+    fn first_signal_from(&self, value: u64) -> Option<(u64, Work)> {
+        self.signals
+            .get(self.signals.partition_point(|signal| signal.0 < value))
+            .copied()
+    }
+
+    fn check_distance(&self, context: &Context, value: u64, vuid: Vuid) -> Result<()> {
+        let limit = context.physical.max_timeline_difference;
+        let highest = self
+            .floors
+            .iter()
+            .map(|&(_, floor)| floor)
+            .fold(self.known, u64::max);
+        let (least, most) = (
+            highest.saturating_sub(limit),
+            self.known.saturating_add(limit),
+        );
+        let expected = match value {
+            _ if value > most => Value::AtMost(most),
+            _ if value < least => Value::AtLeast(least),
+            _ => return Ok(()),
+        };
+        Err(Rule::TimelineTooFar.cite(vuid, value, expected))
+    }
+}
+
+fn check_above(floor: u64, value: u64, vuid: Vuid) -> Result<()> {
+    if value > floor {
+        return Ok(());
+    }
+    Err(Rule::TimelineNotIncreasing.cite(vuid, value, Value::AtLeast(floor.saturating_add(1))))
+}
+
+/// A timeline semaphore. Queues that wait for it hold this after the semaphore has been dropped,
+/// and then call nothing but [`source_of`](Self::source_of).
+pub(crate) struct Timeline {
+    raw: vk::Semaphore,
+    fns: khr::timeline_semaphore::DeviceFn,
+    is_shared: AtomicBool,
+    /// No other lock is taken while this one is held.
+    log: Mutex<Log>,
+}
+
+impl Timeline {
+    pub(crate) fn new(
+        raw: vk::Semaphore,
+        fns: &khr::timeline_semaphore::DeviceFn,
+        known: u64,
+    ) -> Self {
+        let log = Mutex::new(Log {
+            known,
+            ..Log::default()
+        });
+        Self {
+            raw,
+            fns: fns.clone(),
+            is_shared: AtomicBool::new(false),
+            log,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn share(&self) {
+        self.is_shared.store(true, Ordering::Release);
+    }
+
+    /// Starts over with an imported payload, of which nothing is known.
+    pub(crate) fn replace(&self) {
+        self.share();
+        let mut log = lock(&self.log);
+        log.known = 0;
+        log.signals.clear();
+        log.floors.clear();
+    }
+
+    pub(crate) fn source_of(&self, value: u64) -> Source {
+        let log = lock(&self.log);
+        if value <= log.known || self.is_shared.load(Ordering::Acquire) {
+            return Source::Available;
+        }
+        log.first_signal_from(value)
+            .map_or(Source::Missing, |(_, work)| Source::Queued(work))
+    }
+
+    pub(crate) fn read(&self, context: &Context) -> Result<u64> {
+        let mut value = 0;
+        let read = self.fns.get_semaphore_counter_value_khr;
+        // SAFETY: the semaphore is a live timeline of this device.
+        let result = unsafe { read(context.raw.handle(), self.raw, &mut value) };
+        result
+            .result()
+            .map_err(failed("vkGetSemaphoreCounterValue"))?;
+        lock(&self.log).reach(context, value);
+        Ok(value)
+    }
+
+    pub(crate) fn host_wait(&self, context: &Context, value: u64, timeout: Duration) -> Result<()> {
+        let (semaphores, values) = ([self.raw], [value]);
+        let info = vk::SemaphoreWaitInfo::default()
+            .semaphores(&semaphores)
+            .values(&values);
+        let wait = self.fns.wait_semaphores_khr;
+        // SAFETY: the semaphore is a live timeline of this device.
+        let result = unsafe { wait(context.raw.handle(), &info, nanoseconds(timeout)) };
+        result.result().map_err(failed("vkWaitSemaphores"))?;
+        lock(&self.log).reach(context, value);
+        Ok(())
+    }
+
+    /// The caller holds the semaphore's state lock, so that no signal is submitted meanwhile.
+    pub(crate) fn host_signal(&self, context: &Context, value: u64) -> Result<()> {
+        self.read(context)?;
+        let log = lock(&self.log);
+        check_above(log.known, value, vuid::VUID_03258)?;
+        if let Some(&(pending, _)) = log.signals.front().filter(|first| first.0 <= value) {
+            let expected = Value::AtMost(pending.saturating_sub(1));
+            return Err(Rule::TimelineOvertakes.cite(vuid::VUID_03259, value, expected));
+        }
+        log.check_distance(context, value, vuid::VUID_03260)?;
+        drop(log);
+
+        let info = vk::SemaphoreSignalInfo::default()
+            .semaphore(self.raw)
+            .value(value);
+        // SAFETY: the semaphore is a live timeline of this device, and the value is checked.
+        let result = unsafe { (self.fns.signal_semaphore_khr)(context.raw.handle(), &info) };
+        result.result().map_err(failed("vkSignalSemaphore"))?;
+        lock(&self.log).reach(context, value);
+        Ok(())
+    }
+
+    /// `known` lags behind the timeline, so a value that looks too far gets a second look.
+    fn check_distance(&self, context: &Context, value: u64, vuid: Vuid) -> Result<()> {
+        let check = || lock(&self.log).check_distance(context, value, vuid);
+        check().or_else(|_| self.read(context).and_then(|_| check()))
+    }
+
+    pub(crate) fn check_queue_wait(&self, context: &Context, value: u64) -> Result<()> {
+        self.check_distance(context, value, vuid::VUID_03243)
+    }
+
+    /// Refuses a value that the timeline is certain to have reached when the signal runs. The order
+    /// of signals on different queues is not ours to know.
+    pub(crate) fn check_queue_signal(
+        &self,
+        context: &Context,
+        queue: u32,
+        value: u64,
+    ) -> Result<()> {
+        let has_later_signal = lock(&self.log).first_signal_from(value).is_some();
+        if has_later_signal || self.is_shared.load(Ordering::Acquire) {
+            self.read(context)?;
+        }
+        let log = lock(&self.log);
+        let on_this_queue = log
+            .floors
+            .iter()
+            .find(|floor| floor.0 == queue)
+            .map(|floor| floor.1);
+        let same = log
+            .first_signal_from(value)
+            .map(|other| other.0)
+            .filter(|&v| v == value);
+        let floor = on_this_queue
+            .into_iter()
+            .chain(same)
+            .fold(log.known, u64::max);
+        drop(log);
+        check_above(floor, value, vuid::VUID_03242)?;
+        self.check_distance(context, value, vuid::VUID_03244)
+    }
+
+    pub(crate) fn add_wait(&self, context: &Context, work: Work, value: u64) {
+        lock(&self.log).raise_floor(context, work.queue, value);
+    }
+
+    pub(crate) fn add_signal(&self, context: &Context, work: Work, value: u64) {
+        let mut log = lock(&self.log);
+        log.raise_floor(context, work.queue, value);
+        if value <= log.known {
+            // Another thread has seen it happen already.
+            return context.note_reached(work);
+        }
+        let index = log.signals.partition_point(|signal| signal.0 < value);
+        log.signals.insert(index, (value, work));
+    }
+}
