@@ -33,6 +33,9 @@ impl RawHandle {
 pub struct Time(i64);
 
 impl Time {
+    /// A deadline that has passed, which makes a wait a poll.
+    pub(crate) const PAST: Self = Self(0);
+
     /// The instant `nanos` after the clock started.
     pub const fn from_nanos(nanos: i64) -> Self {
         Self(nanos)

@@ -3,6 +3,7 @@
 use std::{fmt, io};
 
 use fuchsia_zircon_sys as sys;
+use vkshare_core::Error;
 
 /// Why a system call failed.
 #[doc(alias = "zx_status_t")]
@@ -68,6 +69,16 @@ impl Status {
     /// The kernel's value, which is never `ZX_OK`.
     pub const fn as_raw(self) -> i32 {
         self.0
+    }
+
+    /// The error for a failure of the system call `call`.
+    #[cold]
+    pub(crate) fn into_error(self, call: &'static str) -> Error {
+        match self {
+            Self::TIMED_OUT => Error::TimedOut,
+            Self::PEER_CLOSED => Error::PeerGone,
+            _ => Error::os(call, self),
+        }
     }
 
     pub(crate) fn io_kind(self) -> io::ErrorKind {

@@ -12,6 +12,7 @@ use super::{
     CHANNEL_MAX_BYTES, CHANNEL_MAX_HANDLES, HandleInfo, Kernel, ObjectType, RawHandle, Rights,
     Signals, Status, Time, VmoFlags, VmoInfo,
 };
+use crate::Handle;
 
 /// `PA_HND(PA_USER0, 0)`.
 const STARTUP_HANDLE_ID: u32 = 0xf0;
@@ -50,9 +51,7 @@ unsafe extern "C" {
     fn zx_take_startup_handle(id: u32) -> sys::zx_handle_t;
 }
 
-/// An open Zircon handle. Dropping it closes it.
-///
-/// [`Kernel::adopt`] and [`Kernel::release`] convert from and to the types of any `zx` crate.
+/// The real kernel's handle. Unlike `fuchsia_zircon::Handle`, it is never the invalid one.
 #[derive(Debug)]
 pub struct OwnedHandle(zx::Handle);
 
@@ -93,21 +92,23 @@ impl OwnedHandle {
 }
 
 /// Fails with [`Status::BAD_HANDLE`] for the invalid handle.
-impl TryFrom<zx::Handle> for OwnedHandle {
+impl TryFrom<zx::Handle> for Handle<Syscalls> {
     type Error = Status;
 
     fn try_from(handle: zx::Handle) -> Result<Self, Status> {
         if handle.is_invalid() {
-            Err(Status::BAD_HANDLE)
-        } else {
-            Ok(Self(handle))
+            return Err(Status::BAD_HANDLE);
         }
+        Ok(Self {
+            kernel: Syscalls,
+            inner: OwnedHandle(handle),
+        })
     }
 }
 
-impl From<OwnedHandle> for zx::Handle {
-    fn from(handle: OwnedHandle) -> Self {
-        handle.0
+impl From<Handle<Syscalls>> for zx::Handle {
+    fn from(handle: Handle<Syscalls>) -> Self {
+        handle.inner.0
     }
 }
 
