@@ -1,1 +1,77 @@
-//! Share Vulkan semaphores, fences and memory with other processes and APIs.
+//! Share Vulkan semaphores, fences and memory with other processes and APIs, through one interface
+//! on POSIX (opaque fd, sync fd, dma-buf) and Fuchsia (Zircon event, VMO).
+//!
+//! # Design
+//!
+//! - **Your device.** [`Device::recommended`](generic::Device::recommended) says what to enable and
+//!   [`Device::adopt`](generic::Device::adopt) borrows the result. With the `loaded` feature,
+//!   `open` makes a device for programs that have none.
+//! - **Every rule, before the driver.** A mistake is an [`Error`] that names the [`Rule`], its
+//!   [`Vuid`], the two values that disagree and the remedy, in release builds too.
+//! - **Handles are owned values.** An export gives a [`Shared`]: a handle and the [`Descriptor`]
+//!   that makes its import checkable. A [`Channel`] carries it to another process.
+//! - **`unsafe` marks real promises only:** adopting raw objects, submitting or reporting raw work,
+//!   and vouching for an opaque handle, whose contents the kernel cannot confirm.
+//! - **Nothing blocks forever.** Every wait takes a timeout, and dropping an object that a queue
+//!   still uses defers its destruction.
+//!
+//! The types at the root are for this target's backend, [`Native`]. Their methods are documented
+//! in [`generic`], which has them for any [`Backend`]: write against those to run the same code on
+//! the `vkshare-mock` backend in unit tests.
+
+#![cfg_attr(docsrs, feature(doc_cfg))]
+
+mod native;
+#[cfg(feature = "loaded")]
+mod open;
+
+pub use ash;
+pub use native::Native;
+#[cfg(feature = "loaded")]
+pub use open::open;
+pub use vkshare_core::{
+    Backend, BufferDesc, Capabilities, Child, DecodeError, Dedication, Descriptor, DeviceIdentity,
+    DrmFourcc, DrmModifier, ENCODING_VERSION, Enabled, Error, Exit, Feature, HandleType,
+    HandleTypes, ImageDesc, MAX_MESSAGE_BYTES, MAX_MESSAGE_OBJECTS, MemoryDesc, MemoryTypeIndex,
+    MemoryTypes, ModifierSupport, ObjectKind, OwnershipTransfer, ParseHandleTypeError, Payload,
+    PayloadState, Permanence, Placement, PlaneLayout, QueueFamily, Refusal, Rejected, Requirements,
+    ResourceDesc, ResourceKind, Result, Rule, Selector, SemaphoreKind, Submission, Support, Ticket,
+    Tiling, Transference, Uuid, Value, Vuid,
+};
+pub use {vkshare_fd as fd, vkshare_zircon as zircon};
+
+/// The objects, for any [`Backend`].
+pub mod generic {
+    pub use vkshare_core::{
+        Buffer, Channel, Device, Fence, FenceBuilder, Image, Mapping, Memory, MemoryBuilder,
+        Message, Queue, Resource, Semaphore, SemaphoreBuilder, SemaphorePool, Shared,
+    };
+}
+
+/// The VUIDs of every platform, as constants to match [`Error::vuid`] against.
+pub mod vuid {
+    pub use vkshare_core::vuid::*;
+    pub use vkshare_fd::vuid::*;
+}
+
+macro_rules! native_aliases {
+    ($($name:ident),*) => {$(
+        #[doc = concat!("A [`generic::", stringify!($name), "`] of this target's backend.")]
+        pub type $name = generic::$name<Native>;
+    )*};
+}
+
+native_aliases!(
+    Buffer,
+    Channel,
+    Device,
+    Fence,
+    Image,
+    Mapping,
+    Memory,
+    Message,
+    Queue,
+    Semaphore,
+    SemaphorePool,
+    Shared
+);

@@ -1,1 +1,31 @@
-//! The vkshare backend for opaque fds, sync files and dma-bufs.
+//! The [vkshare](https://docs.rs/vkshare) backend for opaque fds, sync files and dma-bufs.
+//!
+//! Programs reach this crate as `vkshare::fd`. It holds the backend itself and a Unix socket
+//! channel on Linux, Android and the BSDs; on Linux and Android also `SyncFile` and `DmaBuf`, which
+//! need no Vulkan device. On other targets it holds only the [`vuid`] constants.
+//!
+//! Every descriptor that it hands out is close-on-exec.
+
+#[doc(hidden)]
+pub mod portable;
+pub mod vuid;
+
+cfg_if::cfg_if! {
+    if #[cfg(any(target_os = "linux", target_os = "android"))] {
+        mod linux;
+        mod posix;
+        use linux::identify;
+        pub use linux::{Access, DmaBuf, SyncFile, SyncStatus};
+        pub use posix::{Fd, FdInterop, Listener, Socket, connect};
+    } else if #[cfg(any(
+        target_os = "freebsd",
+        target_os = "netbsd",
+        target_os = "openbsd",
+        target_os = "dragonfly",
+    ))] {
+        mod bsd;
+        mod posix;
+        use bsd as identify;
+        pub use posix::{Fd, FdInterop, Listener, Socket, connect};
+    }
+}

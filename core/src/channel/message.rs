@@ -81,6 +81,10 @@ impl<B: Backend> Message<B> {
     }
 
     /// The message as bytes and handles, for an IPC of your own. Keep the handles in order.
+    #[allow(
+        clippy::type_complexity,
+        reason = "a name for the pair would say no more"
+    )]
     pub fn encode(self) -> Result<(Vec<u8>, Vec<B::Handle>), Rejected<Self>> {
         match self.encode_bytes() {
             Ok(bytes) => Ok((bytes, self.split().1)),

@@ -112,12 +112,11 @@ impl<B: Backend> Channel<B> {
     pub fn recv_message(&self, timeout: Duration) -> Result<Message<B>> {
         let (bytes, handles) = self.transport.recv(timeout)?;
         let message = Message::decode(&bytes, handles)?;
+        if !self.peer_is_trusted {
+            return Ok(message);
+        }
         // SAFETY: the promise made to `trust_peer`.
-        Ok(if self.peer_is_trusted {
-            unsafe { message.vouch() }
-        } else {
-            message
-        })
+        Ok(unsafe { message.vouch() })
     }
 
     /// The transport, for an event loop to wait on.

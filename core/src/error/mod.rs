@@ -99,6 +99,13 @@ impl Error {
         }
     }
 
+    /// Names the rule of a refusal, for a backend that refuses outside any device's call.
+    #[cold]
+    #[must_use]
+    pub fn with_vuid(self, vuid: Vuid) -> Self {
+        self.amend(|refusal| refusal.vuid = Some(vuid))
+    }
+
     /// Rewrites a refusal, and passes any other error through.
     #[cold]
     pub(crate) fn amend(mut self, change: impl FnOnce(&mut Refusal)) -> Self {

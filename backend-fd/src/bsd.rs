@@ -1,0 +1,16 @@
+//! The BSDs have no call that identifies a sync file or a dma-buf, so someone has to vouch for one.
+
+use std::os::fd::BorrowedFd;
+
+use vkshare_core::backend::Inspection;
+use vkshare_core::{HandleType, Result};
+
+use crate::posix::{Backing, inspect_plausible};
+
+pub(crate) fn sync_file(fd: BorrowedFd<'_>) -> Result<Inspection> {
+    inspect_plausible(fd, HandleType::SyncFd, Backing::Anything)
+}
+
+pub(crate) fn dma_buf(fd: BorrowedFd<'_>) -> Result<Inspection> {
+    inspect_plausible(fd, HandleType::DmaBuf, Backing::Anything)
+}

@@ -1,0 +1,81 @@
+//! Asking the kernel whether a descriptor is a sync file or a dma-buf, in one system call.
+
+use std::os::fd::BorrowedFd;
+use std::sync::OnceLock;
+
+use rustix::fs::{SeekFrom, fstatfs, seek};
+use vkshare_core::backend::{Certainty, Inspection};
+use vkshare_core::{Error, HandleType, Result, Rule};
+
+use super::ioctl;
+use crate::posix::{describe, fingerprint, os_error, stat};
+
+const DMA_BUF_MAGIC: u64 = 0x444d_4142;
+const ANON_INODE_FS_MAGIC: u64 = 0x0904_1934;
+
+#[cold]
+fn wrong_handle(fd: BorrowedFd<'_>, claimed: HandleType) -> Error {
+    stat(fd).map_or_else(
+        |error| error,
+        |stat| Rule::WrongHandle.broken(describe(&stat), claimed),
+    )
+}
+
+pub(crate) fn sync_file(fd: BorrowedFd<'_>) -> Result<Inspection> {
+    match ioctl::sync_file_status(fd) {
+        Ok(Some(_)) => Ok(Inspection::new(Certainty::Verified)),
+        _ => Err(wrong_handle(fd, HandleType::SyncFd)),
+    }
+}
+
+/// The first dma-buf is checked by its file system's magic number and measured with `lseek`. That
+/// shows which file system they all live on, and that `fstat` gives the same size.
+pub(crate) fn dma_buf(fd: BorrowedFd<'_>) -> Result<Inspection> {
+    static DMA_BUF_FILE_SYSTEM: OnceLock<u64> = OnceLock::new();
+
+    let stat = stat(fd)?;
+    let mut inspection = Inspection::new(Certainty::Verified);
+    let [file_system, _] = *inspection.fingerprint.insert(fingerprint(&stat));
+    inspection.size = u64::try_from(stat.st_size).ok();
+    if DMA_BUF_FILE_SYSTEM.get() == Some(&file_system) {
+        return Ok(inspection);
+    }
+
+    #[allow(
+        clippy::unnecessary_cast,
+        reason = "the field's type differs between targets"
+    )]
+    let magic = fstatfs(fd).map_err(os_error("fstatfs"))?.f_type as u64;
+    let size = match magic {
+        DMA_BUF_MAGIC | ANON_INODE_FS_MAGIC => seek(fd, SeekFrom::End(0)).unwrap_or(0),
+        _ => 0,
+    };
+    if size == 0 {
+        return Err(wrong_handle(fd, HandleType::DmaBuf));
+    }
+    if magic == ANON_INODE_FS_MAGIC {
+        // Before Linux 5.3 a dma-buf has nothing but a size to tell it by.
+        inspection.certainty = Certainty::Plausible;
+    } else if inspection.size == Some(size) {
+        DMA_BUF_FILE_SYSTEM.get_or_init(|| file_system);
+    }
+    inspection.size = Some(size);
+    Ok(inspection)
+}
+
+/// Checks a descriptor that the user is to own, and makes it close-on-exec.
+pub(super) fn adopt(fd: BorrowedFd<'_>, claimed: HandleType) -> Result<Inspection> {
+    let found = if claimed == HandleType::SyncFd {
+        sync_file(fd)
+    } else {
+        dma_buf(fd)
+    }?;
+    if found.certainty != Certainty::Verified {
+        return Err(
+            Rule::Unsupported.broken("a kernel that cannot identify it", "Linux 5.3 or later")
+        );
+    }
+    rustix::io::fcntl_setfd(fd, rustix::io::FdFlags::CLOEXEC)
+        .map_err(os_error("fcntl(F_SETFD)"))?;
+    Ok(found)
+}

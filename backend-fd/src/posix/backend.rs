@@ -1,0 +1,183 @@
+//! The backend's two traits.
+
+use std::ffi::CStr;
+use std::os::fd::{AsFd, AsRawFd, OwnedFd};
+use std::process::Command;
+
+use ash::vk;
+use vkshare_core::backend::{
+    DeviceInfo, Inspection, Interop, MemoryImport, ObjectClass, Process, RawSync, Subject,
+    SyncImport,
+};
+use vkshare_core::{Backend, HandleType, MemoryTypes, Payload, Rejected, Result, Rule, Vuid};
+
+use super::habits::{Expected, Habits};
+use super::{Backing, Socket, duplicate, inspect_plausible, process};
+use crate::identify;
+use crate::portable::{self, EntryPoints, SIGNALED};
+
+const SWIFTSHADER_VENDOR: u32 = 0x1ae0;
+const LAVAPIPE_VENDOR: u32 = vk::VendorId::MESA.as_raw() as u32;
+
+/// The backend whose handles are file descriptors.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Fd;
+
+// SAFETY: `portable::extensions` lists the extension of every command in `EntryPoints`.
+unsafe impl Backend for Fd {
+    type Handle = OwnedFd;
+    type Interop = FdInterop;
+    type Transport = Socket;
+
+    fn handle_types(&self, class: ObjectClass) -> &'static [HandleType] {
+        portable::handle_types(class)
+    }
+
+    fn extensions(&self, class: ObjectClass, handle_type: HandleType) -> &'static [&'static CStr] {
+        portable::extensions(class, handle_type)
+    }
+
+    fn vuid(&self, rule: Rule, subject: Subject) -> Option<Vuid> {
+        portable::vuid(rule, subject)
+    }
+
+    unsafe fn load(&self, device: &DeviceInfo<'_>) -> Result<FdInterop> {
+        let vk::PhysicalDeviceProperties {
+            device_type,
+            vendor_id,
+            ..
+        } = *device.properties;
+        let opaque_backing = match (device_type, vendor_id) {
+            (vk::PhysicalDeviceType::CPU, SWIFTSHADER_VENDOR | LAVAPIPE_VENDOR) => {
+                Backing::SharedMemory
+            }
+            _ => Backing::Anything,
+        };
+        Ok(FdInterop {
+            calls: EntryPoints::load(device)?,
+            habits: Habits::default(),
+            opaque_backing,
+        })
+    }
+
+    fn duplicate(handle: &OwnedFd) -> Result<OwnedFd> {
+        duplicate(handle)
+    }
+
+    fn transport_pair(&self) -> Result<(Socket, Socket)> {
+        Socket::pair()
+    }
+
+    fn spawn(&self, command: Command) -> Result<(Socket, Box<dyn Process>)> {
+        process::spawn(command)
+    }
+
+    fn parent_transport(&self) -> Result<Option<Socket>> {
+        process::parent_socket()
+    }
+}
+
+/// One device's export and import calls. Only vkshare itself uses this.
+#[derive(Debug)]
+pub struct FdInterop {
+    calls: EntryPoints,
+    habits: Habits,
+    opaque_backing: Backing,
+}
+
+// SAFETY: only the kernel's own answer makes a handle `Verified`, and `Habits` keeps each
+// descriptor to one owner.
+unsafe impl Interop for FdInterop {
+    type Handle = OwnedFd;
+
+    fn inspect(
+        &self,
+        handle: &OwnedFd,
+        _: ObjectClass,
+        handle_type: HandleType,
+    ) -> Result<Inspection> {
+        match handle_type {
+            HandleType::SyncFd => identify::sync_file(handle.as_fd()),
+            HandleType::DmaBuf => identify::dma_buf(handle.as_fd()),
+            _ => inspect_plausible(handle.as_fd(), handle_type, self.opaque_backing),
+        }
+    }
+
+    #[inline]
+    unsafe fn export_sync(
+        &self,
+        source: RawSync,
+        handle_type: HandleType,
+    ) -> Result<Payload<OwnedFd>> {
+        // SAFETY: the caller's promise.
+        let raw = unsafe { self.calls.export_sync(source, handle_type) }?;
+        if raw == SIGNALED && handle_type == HandleType::SyncFd {
+            return Ok(Payload::Signaled);
+        }
+        // SAFETY: an export gives its descriptor to the caller.
+        unsafe { self.habits.receive(raw, source.class(), handle_type) }.map(Payload::Handle)
+    }
+
+    #[inline]
+    unsafe fn import_sync(
+        &self,
+        import: &SyncImport,
+        payload: Payload<OwnedFd>,
+    ) -> Result<(), Rejected<Payload<OwnedFd>>> {
+        // SAFETY: the caller's promise.
+        let call = |raw| unsafe { self.calls.import_sync(import, raw) };
+        let expected = Expected {
+            handle_type: import.handle_type,
+            fingerprint: import.fingerprint,
+        };
+        match payload {
+            Payload::Signaled => {
+                call(SIGNALED).map_err(|e| Rejected::new(e, Some(Payload::Signaled)))
+            }
+            // SAFETY: a successful import takes the descriptor.
+            Payload::Handle(fd) => unsafe { self.habits.hand_over(fd, expected, call) }
+                .map_err(|rejected| rejected.map(Payload::Handle)),
+        }
+    }
+
+    #[inline]
+    unsafe fn export_memory(
+        &self,
+        memory: vk::DeviceMemory,
+        handle_type: HandleType,
+    ) -> Result<OwnedFd> {
+        // SAFETY: the caller's promise, and an export gives its descriptor to the caller.
+        unsafe {
+            let raw = self.calls.export_memory(memory, handle_type)?;
+            self.habits.receive(raw, ObjectClass::Memory, handle_type)
+        }
+    }
+
+    #[inline]
+    unsafe fn import_memory(
+        &self,
+        import: &MemoryImport<'_>,
+        handle: OwnedFd,
+    ) -> Result<vk::DeviceMemory, Rejected<OwnedFd>> {
+        let expected = Expected {
+            handle_type: import.handle_type,
+            fingerprint: import.fingerprint,
+        };
+        // SAFETY: the caller's promise, and a successful import takes the descriptor.
+        unsafe {
+            self.habits.hand_over(handle, expected, |raw| {
+                self.calls.import_memory(import, raw)
+            })
+        }
+    }
+
+    unsafe fn memory_types(
+        &self,
+        handle: &OwnedFd,
+        handle_type: HandleType,
+    ) -> Result<MemoryTypes> {
+        // SAFETY: the caller's promise.
+        unsafe { self.calls.memory_types(handle.as_raw_fd(), handle_type) }
+    }
+}

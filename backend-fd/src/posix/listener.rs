@@ -1,0 +1,106 @@
+//! Channels between unrelated processes, through a path.
+
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use rustix::event::PollFlags;
+use rustix::io::Errno;
+use rustix::net::{self, AddressFamily, SocketAddrUnix, SocketFlags, SocketType};
+use vkshare_core::{Channel, Result};
+
+use super::{Deadline, Fd, Socket, os_error};
+
+const BACKLOG: i32 = 128;
+
+/// A socket at a path, which peers [`connect`] to. It is readable when one is waiting.
+///
+/// Whoever may write to the path may connect, so put it in a private directory before you trust a
+/// peer. Dropping the listener removes the path.
+#[derive(Debug)]
+pub struct Listener {
+    fd: OwnedFd,
+    path: PathBuf,
+    /// So that the drop spares a file that has taken the path since.
+    inode: Option<u64>,
+}
+
+fn unconnected(path: &Path) -> Result<(OwnedFd, SocketAddrUnix)> {
+    let address = SocketAddrUnix::new(path).map_err(os_error("making a socket address"))?;
+    let flags = SocketFlags::CLOEXEC | SocketFlags::NONBLOCK;
+    let fd = net::socket_with(AddressFamily::UNIX, SocketType::SEQPACKET, flags, None);
+    Ok((fd.map_err(os_error("socket"))?, address))
+}
+
+fn inode_at(path: &Path) -> Option<u64> {
+    std::fs::symlink_metadata(path)
+        .ok()
+        .map(|metadata| metadata.ino())
+}
+
+impl Listener {
+    /// Listens at `path`, which must not exist.
+    pub fn bind(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let (fd, address) = unconnected(path)?;
+        net::bind(&fd, &address).map_err(os_error("bind"))?;
+        let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+        let listener = Self {
+            fd,
+            inode: inode_at(&path),
+            path,
+        };
+        net::listen(&listener, BACKLOG).map_err(os_error("listen"))?;
+        Ok(listener)
+    }
+
+    /// The channel to the next peer that connects.
+    pub fn accept(&self, timeout: Duration) -> Result<Channel<Fd>> {
+        let deadline = Deadline::after(timeout);
+        loop {
+            deadline.wait(self.as_fd(), PollFlags::IN)?;
+            match net::accept_with(self, SocketFlags::CLOEXEC) {
+                Ok(fd) => return Socket::connected(fd).map(Channel::new),
+                Err(Errno::INTR | Errno::AGAIN | Errno::CONNABORTED) => deadline.check()?,
+                Err(errno) => return Err(os_error("accept")(errno)),
+            }
+        }
+    }
+}
+
+/// The channel to the [`Listener`] at `path`. The timeout is for a listener that is too busy; with
+/// none there, this fails at once.
+pub fn connect(path: impl AsRef<Path>, timeout: Duration) -> Result<Channel<Fd>> {
+    let deadline = Deadline::after(timeout);
+    let (fd, address) = unconnected(path.as_ref())?;
+    loop {
+        match net::connect(&fd, &address) {
+            Ok(()) | Err(Errno::ISCONN) => return Socket::connected(fd).map(Channel::new),
+            Err(Errno::INTR | Errno::AGAIN | Errno::INPROGRESS | Errno::ALREADY) => {
+                deadline.pause()?
+            }
+            Err(errno) => return Err(os_error("connect")(errno)),
+        }
+    }
+}
+
+impl Drop for Listener {
+    fn drop(&mut self) {
+        if self.inode.is_some() && self.inode == inode_at(&self.path) {
+            let _ = std::fs::remove_file(&self.path);
+        }
+    }
+}
+
+impl AsFd for Listener {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.fd.as_fd()
+    }
+}
+
+impl AsRawFd for Listener {
+    fn as_raw_fd(&self) -> RawFd {
+        self.fd.as_raw_fd()
+    }
+}

@@ -1,0 +1,20 @@
+//! The backend, on every system that has its file descriptors.
+
+mod backend;
+mod habits;
+mod inspect;
+mod listener;
+mod process;
+mod socket;
+mod sys;
+
+pub use backend::{Fd, FdInterop};
+#[allow(unused_imports, reason = "each kernel's module uses a different part")]
+pub(crate) use inspect::{Backing, describe, fingerprint, inspect_plausible, stat};
+pub use listener::{Listener, connect};
+pub use socket::Socket;
+#[allow(
+    unused_imports,
+    reason = "only the Linux types wait on descriptors of their own"
+)]
+pub(crate) use sys::{Deadline, duplicate, os_error};

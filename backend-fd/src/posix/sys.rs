@@ -1,0 +1,77 @@
+//! Errors, deadlines and waiting, as every system call here needs them.
+
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::time::{Duration, Instant};
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::io::{Errno, fcntl_dupfd_cloexec};
+use vkshare_core::{Error, Result};
+
+/// Some systems take a poll timeout as 32-bit milliseconds.
+const LONGEST_POLL: Duration = Duration::from_secs(24 * 60 * 60);
+
+/// Turns an `errno` into the error that names it best, for `map_err`.
+pub(crate) fn os_error(call: &'static str) -> impl FnOnce(Errno) -> Error {
+    move |errno| match errno {
+        Errno::MFILE | Errno::NFILE => Error::HandleTableFull,
+        Errno::PIPE | Errno::CONNRESET | Errno::NOTCONN => Error::PeerGone,
+        _ => Error::os(call, errno),
+    }
+}
+
+pub(crate) fn duplicate(fd: impl AsFd) -> Result<OwnedFd> {
+    fcntl_dupfd_cloexec(fd, 0).map_err(os_error("fcntl(F_DUPFD_CLOEXEC)"))
+}
+
+/// A timeout that survives being interrupted.
+#[derive(Clone, Copy)]
+pub(crate) struct Deadline {
+    start: Instant,
+    timeout: Duration,
+}
+
+impl Deadline {
+    pub(crate) fn after(timeout: Duration) -> Self {
+        Self {
+            start: Instant::now(),
+            timeout,
+        }
+    }
+
+    fn left(self) -> Duration {
+        self.timeout.saturating_sub(self.start.elapsed())
+    }
+
+    /// Waits until `fd` has one of `events`, an error or a hang-up. It always looks at least once.
+    pub(crate) fn wait(self, fd: BorrowedFd<'_>, events: PollFlags) -> Result<PollFlags> {
+        loop {
+            let left = self.left();
+            let slice = Timespec::try_from(left.min(LONGEST_POLL)).unwrap_or_default();
+            let mut fds = [PollFd::from_borrowed_fd(fd, events)];
+            match poll(&mut fds, Some(&slice)) {
+                Ok(0) if left <= LONGEST_POLL => return Err(Error::TimedOut),
+                Ok(0) | Err(Errno::INTR) => {}
+                Ok(_) => return Ok(fds[0].revents()),
+                Err(errno) => return Err(os_error("poll")(errno)),
+            }
+        }
+    }
+
+    /// Refuses to go round again once the time is up.
+    pub(crate) fn check(self) -> Result<()> {
+        if self.left().is_zero() {
+            Err(Error::TimedOut)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Sleeps a little, for a condition that has no descriptor to wait on.
+    pub(crate) fn pause(self) -> Result<()> {
+        self.check()?;
+        let step =
+            (self.start.elapsed() / 4).clamp(Duration::from_micros(100), Duration::from_millis(10));
+        std::thread::sleep(step.min(self.left()));
+        Ok(())
+    }
+}
