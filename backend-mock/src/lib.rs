@@ -1,1 +1,30 @@
-//! An in-process Vulkan driver and vkshare backend for unit tests.
+#![doc = include_str!("../README.md")]
+
+mod backend;
+mod control;
+mod fault;
+mod foreign;
+mod handle;
+mod kernel;
+mod log;
+mod mock;
+mod payload;
+mod posix;
+mod profile;
+mod report;
+mod scheduler;
+mod type_bits;
+mod vulkan;
+mod waiting;
+mod world;
+
+pub use backend::{MockInterop, MockTransport};
+pub use foreign::ForeignWork;
+pub use handle::Handle;
+pub use kernel::StandInKernel;
+pub use log::{Call, Function};
+pub use mock::Mock;
+pub use profile::{Habit, Profile, modifier};
+pub use report::{HandleMisuse, Report, Stall, Violation};
+pub use scheduler::Completion;
+pub use vkshare_zircon::kernel::{Rights, VmoFlags};

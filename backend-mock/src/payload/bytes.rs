@@ -1,0 +1,104 @@
+//! Memory that several devices, handles and mappings alias.
+
+use std::alloc::{Layout, alloc_zeroed, dealloc};
+use std::ptr::{self, NonNull};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
+
+/// A zeroed block. Every access is checked against its length, and panics outside it.
+pub(crate) struct Bytes {
+    block: NonNull<u8>,
+    layout: Layout,
+    len: usize,
+}
+
+// SAFETY: the block is plain heap memory, and no reference into it outlives a method call.
+unsafe impl Send for Bytes {}
+// SAFETY: what safe code can reach is atomic. Only queue commands are not, and whoever submits
+// those promises, as Vulkan demands, that nothing else touches the same bytes meanwhile.
+unsafe impl Sync for Bytes {}
+
+impl Bytes {
+    pub(crate) const ALIGNMENT: usize = 64;
+
+    pub(crate) fn zeroed(len: u64) -> Option<Arc<Self>> {
+        let len = usize::try_from(len).ok()?;
+        // Aligned by hand: asking the allocator would make it touch every page of a large block.
+        let layout = Layout::array::<u8>(len.checked_add(Self::ALIGNMENT)?).ok()?;
+        // SAFETY: the layout's size is not zero.
+        let block = NonNull::new(unsafe { alloc_zeroed(layout) })?;
+        Some(Arc::new(Self { block, layout, len }))
+    }
+
+    pub(crate) fn len(&self) -> u64 {
+        self.len as u64
+    }
+
+    pub(crate) fn holds(&self, offset: u64, len: u64) -> bool {
+        offset.checked_add(len).is_some_and(|end| end <= self.len())
+    }
+
+    pub(crate) fn pointer(&self, offset: u64, len: u64) -> *mut u8 {
+        assert!(
+            self.holds(offset, len),
+            "{len} bytes at {offset} lie outside {} bytes",
+            self.len
+        );
+        let padding = self.block.as_ptr().addr().wrapping_neg() % Self::ALIGNMENT;
+        self.block.as_ptr().wrapping_add(padding + offset as usize)
+    }
+
+    fn cells(&self, offset: u64, len: u64) -> &[AtomicU8] {
+        // SAFETY: the range is inside the block, initialised, and `AtomicU8` is laid out as `u8`.
+        unsafe { std::slice::from_raw_parts(self.pointer(offset, len).cast(), len as usize) }
+    }
+
+    pub(crate) fn host_read(&self, offset: u64, len: u64) -> Vec<u8> {
+        self.cells(offset, len)
+            .iter()
+            .map(|cell| cell.load(Relaxed))
+            .collect()
+    }
+
+    pub(crate) fn host_write(&self, offset: u64, bytes: &[u8]) {
+        for (cell, &byte) in self.cells(offset, bytes.len() as u64).iter().zip(bytes) {
+            cell.store(byte, Relaxed);
+        }
+    }
+
+    pub(crate) fn queue_copy(&self, offset: u64, source: &Self, source_offset: u64, len: u64) {
+        // SAFETY: both ranges are inside their blocks; `copy` allows them to overlap.
+        unsafe {
+            ptr::copy(
+                source.pointer(source_offset, len),
+                self.pointer(offset, len),
+                len as usize,
+            )
+        }
+    }
+
+    /// Repeats `pattern` over the range.
+    pub(crate) fn queue_fill(&self, offset: u64, len: u64, pattern: &[u8]) {
+        let mut filled = len.min(pattern.len() as u64);
+        // SAFETY: the range is inside the block, and `pattern` is that long and lies elsewhere.
+        unsafe {
+            ptr::copy_nonoverlapping(
+                pattern.as_ptr(),
+                self.pointer(offset, filled),
+                filled as usize,
+            )
+        }
+        while 0 < filled && filled < len {
+            let more = filled.min(len - filled);
+            self.queue_copy(offset + filled, self, offset, more);
+            filled += more;
+        }
+    }
+}
+
+impl Drop for Bytes {
+    fn drop(&mut self) {
+        // SAFETY: the block was allocated with this layout.
+        unsafe { dealloc(self.block.as_ptr(), self.layout) }
+    }
+}

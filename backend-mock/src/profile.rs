@@ -1,0 +1,369 @@
+//! What a mock GPU can do, and how it misbehaves.
+
+use std::ffi::CStr;
+
+use ash::{ext, fuchsia, khr, vk};
+
+use crate::type_bits::{Flags, TypeBits, each_bit};
+use vkshare_core::{HandleType, ObjectKind};
+
+/// The DRM format modifiers that the mock driver knows.
+pub mod modifier {
+    /// Rows follow each other, top first.
+    #[doc(alias = "DRM_FORMAT_MOD_LINEAR")]
+    pub const LINEAR: u64 = 0;
+    /// A made-up tiling. Its bytes are in another order than [`LINEAR`]'s.
+    pub const TILED: u64 = 0x7f00_0000_0000_0001;
+    /// [`TILED`] with one auxiliary plane more. Offered for single-plane formats only.
+    pub const COMPRESSED: u64 = 0x7f00_0000_0000_0002;
+}
+
+/// Whether shared buffers and images get an allocation of their own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Dedication {
+    Optional,
+    Preferred,
+    Required,
+}
+
+/// Something that real drivers do and callers have to cope with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Habit {
+    /// Exports -1 for a sync fd whose work is already done.
+    ExportsMinusOne,
+    /// Closes the handle that it was given when an import fails.
+    ClosesHandleOnFailure,
+    /// Exports memory handles that are larger than the allocation.
+    PadsSizes,
+    /// Exports file descriptors without close-on-exec.
+    OmitsCloseOnExec,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Platform {
+    Posix,
+    Fuchsia,
+}
+
+/// Who made an opaque payload.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Uuids {
+    pub(crate) device: [u8; 16],
+    pub(crate) driver: [u8; 16],
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Offer {
+    object: ObjectKind,
+    kind: HandleType,
+    export: bool,
+    import: bool,
+}
+
+/// The answer to an external properties query.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Support {
+    pub(crate) export: bool,
+    pub(crate) import: bool,
+    pub(crate) compatible: TypeBits,
+    pub(crate) export_from_imported: TypeBits,
+}
+
+/// The capabilities and habits of one mock GPU: start from a platform and take away.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Profile {
+    pub(crate) api_version: u32,
+    pub(crate) uuids: Uuids,
+    pub(crate) dedication: Dedication,
+    pub(crate) timeline_feature: bool,
+    pub(crate) synchronization2_feature: bool,
+    pub(crate) max_timeline_difference: u64,
+    pub(crate) modifiers: Vec<u64>,
+    pub(crate) importable_memory_types: u32,
+    pub(crate) extensions: Vec<&'static CStr>,
+    pub(crate) platform: Platform,
+    pub(crate) real_fds: bool,
+    offers: Vec<Offer>,
+    types_combine: bool,
+    reexports: bool,
+    habits: Vec<Habit>,
+}
+
+const COMMON_EXTENSIONS: [&CStr; 11] = [
+    khr::bind_memory2::NAME,
+    khr::dedicated_allocation::NAME,
+    khr::external_fence::NAME,
+    khr::external_memory::NAME,
+    khr::external_semaphore::NAME,
+    khr::get_memory_requirements2::NAME,
+    khr::image_format_list::NAME,
+    khr::sampler_ycbcr_conversion::NAME,
+    khr::synchronization2::NAME,
+    khr::timeline_semaphore::NAME,
+    ext::queue_family_foreign::NAME,
+];
+
+impl Profile {
+    fn offering(
+        platform: Platform,
+        offers: &[(ObjectKind, HandleType)],
+        extensions: &[&'static CStr],
+    ) -> Self {
+        Self {
+            api_version: vk::API_VERSION_1_3,
+            uuids: Uuids {
+                device: *b"vkshare mock gpu",
+                driver: *b"vkshare mock drv",
+            },
+            dedication: Dedication::Optional,
+            timeline_feature: true,
+            synchronization2_feature: true,
+            max_timeline_difference: u64::MAX,
+            modifiers: vec![modifier::LINEAR, modifier::TILED, modifier::COMPRESSED],
+            importable_memory_types: u32::MAX,
+            extensions: [&COMMON_EXTENSIONS, extensions].concat(),
+            offers: offers
+                .iter()
+                .map(|&(object, kind)| Offer {
+                    object,
+                    kind,
+                    export: true,
+                    import: true,
+                })
+                .collect(),
+            platform,
+            real_fds: false,
+            types_combine: true,
+            reexports: true,
+            habits: Vec::new(),
+        }
+    }
+
+    /// Every POSIX handle type on every object that can have it, with DRM format modifiers.
+    pub fn posix() -> Self {
+        Self::offering(
+            Platform::Posix,
+            &[
+                (ObjectKind::BinarySemaphore, HandleType::OpaqueFd),
+                (ObjectKind::BinarySemaphore, HandleType::SyncFd),
+                (ObjectKind::TimelineSemaphore, HandleType::OpaqueFd),
+                (ObjectKind::Fence, HandleType::OpaqueFd),
+                (ObjectKind::Fence, HandleType::SyncFd),
+                (ObjectKind::Buffer, HandleType::OpaqueFd),
+                (ObjectKind::Buffer, HandleType::DmaBuf),
+                (ObjectKind::Image, HandleType::OpaqueFd),
+                (ObjectKind::Image, HandleType::DmaBuf),
+            ],
+            &[
+                khr::external_fence_fd::NAME,
+                khr::external_memory_fd::NAME,
+                khr::external_semaphore_fd::NAME,
+                ext::external_memory_dma_buf::NAME,
+                ext::image_drm_format_modifier::NAME,
+            ],
+        )
+    }
+
+    /// Zircon events for binary semaphores and VMOs for memory. Fences are not shared.
+    pub fn fuchsia() -> Self {
+        Self::offering(
+            Platform::Fuchsia,
+            &[
+                (ObjectKind::BinarySemaphore, HandleType::ZirconEvent),
+                (ObjectKind::Buffer, HandleType::ZirconVmo),
+                (ObjectKind::Image, HandleType::ZirconVmo),
+            ],
+            &[
+                fuchsia::external_memory::NAME,
+                fuchsia::external_semaphore::NAME,
+            ],
+        )
+    }
+
+    /// Reports this Vulkan version, clamped to 1.1 to 1.3. The default is 1.3.
+    pub fn api_version(mut self, version: u32) -> Self {
+        self.api_version = version.clamp(vk::API_VERSION_1_1, vk::API_VERSION_1_3);
+        self
+    }
+
+    /// Is another GPU, as far as opaque handles go.
+    pub fn device_uuid(mut self, uuid: [u8; 16]) -> Self {
+        self.uuids.device = uuid;
+        self
+    }
+
+    /// Is another driver version, as far as opaque handles go.
+    pub fn driver_uuid(mut self, uuid: [u8; 16]) -> Self {
+        self.uuids.driver = uuid;
+        self
+    }
+
+    /// Has timeline semaphores, but does not share them.
+    pub fn binary_only(mut self) -> Self {
+        self.offers
+            .retain(|offer| offer.object != ObjectKind::TimelineSemaphore);
+        self
+    }
+
+    /// Demands a dedicated allocation for each shared buffer or image.
+    pub fn dedicated_only(mut self) -> Self {
+        self.dedication = Dedication::Required;
+        self
+    }
+
+    /// Prefers a dedicated allocation for each shared buffer or image.
+    pub fn dedicated_preferred(mut self) -> Self {
+        self.dedication = Dedication::Preferred;
+        self
+    }
+
+    /// Cannot export a payload that it imported.
+    pub fn no_reexport(mut self) -> Self {
+        self.reexports = false;
+        self
+    }
+
+    /// Allows one handle type on an object, never two.
+    pub fn no_combined_types(mut self) -> Self {
+        self.types_combine = false;
+        self
+    }
+
+    /// Cannot share this kind of object as this handle type.
+    pub fn without(self, object: ObjectKind, handle_type: HandleType) -> Self {
+        self.restrict(object, handle_type, false, false)
+    }
+
+    /// Can export this kind of object as this handle type, but not import it.
+    pub fn export_only(self, object: ObjectKind, handle_type: HandleType) -> Self {
+        self.restrict(object, handle_type, true, false)
+    }
+
+    /// Can import this kind of object from this handle type, but not export it.
+    pub fn import_only(self, object: ObjectKind, handle_type: HandleType) -> Self {
+        self.restrict(object, handle_type, false, true)
+    }
+
+    /// Deals in the process's real file descriptors, as [`vkshare_fd::Fd`] needs.
+    ///
+    /// Only opaque fds are left, since a process cannot make sync files or dma-bufs by itself.
+    /// They work within this process only. [`Mock::open_fd`](crate::Mock::open_fd) applies this.
+    #[cfg(target_os = "linux")]
+    pub fn real_fds(mut self) -> Self {
+        self.real_fds = true;
+        self.offers
+            .retain(|offer| offer.kind == HandleType::OpaqueFd);
+        self.without_extension(ext::external_memory_dma_buf::NAME)
+    }
+
+    fn restrict(
+        mut self,
+        object: ObjectKind,
+        kind: HandleType,
+        export: bool,
+        import: bool,
+    ) -> Self {
+        for offer in &mut self.offers {
+            if offer.object == object && offer.kind == kind {
+                offer.export &= export;
+                offer.import &= import;
+            }
+        }
+        self.offers.retain(|offer| offer.export || offer.import);
+        self
+    }
+
+    /// Lacks a device extension, and with it the handle types that it brings.
+    pub fn without_extension(mut self, name: &CStr) -> Self {
+        self.extensions.retain(|&offered| offered != name);
+        self
+    }
+
+    /// Lacks the `timelineSemaphore` feature.
+    pub fn without_timelines(mut self) -> Self {
+        self.timeline_feature = false;
+        self.binary_only()
+            .without_extension(khr::timeline_semaphore::NAME)
+    }
+
+    /// Lacks the `synchronization2` feature.
+    pub fn without_synchronization2(mut self) -> Self {
+        self.synchronization2_feature = false;
+        self.without_extension(khr::synchronization2::NAME)
+    }
+
+    /// Limits how far apart the values of a timeline may be. The default is no limit.
+    #[doc(alias = "maxTimelineSemaphoreValueDifference")]
+    pub fn max_timeline_difference(mut self, difference: u64) -> Self {
+        self.max_timeline_difference = difference;
+        self
+    }
+
+    /// Offers only these of the [`modifier`]s.
+    pub fn modifiers(mut self, modifiers: &[u64]) -> Self {
+        self.modifiers.retain(|known| modifiers.contains(known));
+        self
+    }
+
+    /// Allows only these memory types, one bit each, for an imported dma-buf or VMO.
+    ///
+    /// Type 0 is device-local, type 1 host-coherent, type 2 host-visible but not coherent.
+    pub fn importable_memory_types(mut self, bits: u32) -> Self {
+        self.importable_memory_types = bits;
+        self
+    }
+
+    /// Adds a habit.
+    pub fn habit(mut self, habit: Habit) -> Self {
+        self.habits.push(habit);
+        self
+    }
+
+    pub(crate) fn has(&self, habit: Habit) -> bool {
+        self.habits.contains(&habit)
+    }
+
+    pub(crate) fn has_extension(&self, name: &CStr) -> bool {
+        self.extensions.contains(&name)
+    }
+
+    fn offers_for(&self, object: ObjectKind) -> impl Iterator<Item = (TypeBits, &Offer)> {
+        self.offers
+            .iter()
+            .filter(move |offer| offer.object == object)
+            .filter_map(move |offer| {
+                let (bit, extension) = object.row(offer.kind)?;
+                self.has_extension(extension).then_some((bit, offer))
+            })
+    }
+
+    pub(crate) fn support(&self, object: ObjectKind, bit: TypeBits) -> Support {
+        let Some((_, offer)) = self.offers_for(object).find(|&(offered, _)| offered == bit) else {
+            return Support::default();
+        };
+        let all = self.offers_for(object).fold(0, |all, (bit, _)| all | bit);
+        let compatible = if self.types_combine { all } else { bit };
+        Support {
+            export: offer.export,
+            import: offer.import,
+            compatible,
+            export_from_imported: if self.reexports && offer.export {
+                compatible
+            } else {
+                0
+            },
+        }
+    }
+
+    /// Whether one object can have all of `types`.
+    pub(crate) fn combines(&self, object: ObjectKind, types: TypeBits) -> bool {
+        each_bit(types).all(|bit| types & !self.support(object, bit).compatible == 0)
+    }
+
+    /// Whether one object can be exportable as all of `types`.
+    pub(crate) fn exports(&self, object: ObjectKind, types: TypeBits) -> bool {
+        self.combines(object, types) && each_bit(types).all(|bit| self.support(object, bit).export)
+    }
+}

@@ -1,0 +1,151 @@
+//! Pipeline barriers. Commands already run in order, so a barrier is only judged and logged.
+
+use ash::ext;
+use ash::vk::{self, Handle};
+
+use super::abi::{Dispatch, In};
+use super::command::Recorder;
+use super::context::{Context, Outcome};
+use super::resource::{Buffer, Image};
+use crate::log::Function;
+
+fn check_families(cx: &mut Context<'_>, page: &str, [source, target]: [u32; 2]) -> Outcome {
+    cx.log("srcQueueFamilyIndex", source);
+    cx.log("dstQueueFamilyIndex", target);
+    let has_foreign = cx.device()?.has_extension(ext::queue_family_foreign::NAME);
+    for (family, rule) in [
+        (source, "srcQueueFamilyIndex-09099"),
+        (target, "dstQueueFamilyIndex-09100"),
+    ] {
+        require!(
+            family != vk::QUEUE_FAMILY_FOREIGN_EXT || has_foreign,
+            format!("VUID-{page}-{rule}"),
+            "the foreign queue family needs its extension"
+        );
+    }
+    Ok(())
+}
+
+fn buffer_barrier(
+    cx: &mut Context<'_>,
+    recorder: &mut Recorder,
+    page: &str,
+    buffer: vk::Buffer,
+    families: [u32; 2],
+) -> Outcome {
+    cx.log("buffer", buffer.as_raw());
+    check_families(cx, page, families)?;
+    recorder
+        .reach(
+            buffer,
+            &cx.get::<Buffer>(buffer)?.resource,
+            &format!("VUID-{page}-buffer-01931"),
+        )
+        .map(drop)
+}
+
+fn image_barrier(
+    cx: &mut Context<'_>,
+    recorder: &mut Recorder,
+    page: &str,
+    image: vk::Image,
+    families: [u32; 2],
+    [old, new]: [vk::ImageLayout; 2],
+) -> Outcome {
+    cx.log("image", image.as_raw());
+    cx.log("oldLayout", old.as_raw() as u32);
+    cx.log("newLayout", new.as_raw() as u32);
+    check_families(cx, page, families)?;
+    let changes = old != new || families[0] != families[1];
+    require!(
+        !changes || ![vk::ImageLayout::UNDEFINED, vk::ImageLayout::PREINITIALIZED].contains(&new),
+        format!("VUID-{page}-newLayout-01198"),
+        "an image cannot change to {new:?}"
+    );
+    recorder
+        .reach(
+            image,
+            &cx.get::<Image>(image)?.resource,
+            &format!("VUID-{page}-image-01932"),
+        )
+        .map(drop)
+}
+
+/// Judges the buffer and image barriers of either command, whose structures share field names.
+macro_rules! each_barrier {
+    ($cx:ident, $recorder:ident, $suffix:literal, $buffers:expr, $images:expr) => {{
+        for barrier in $buffers {
+            let families = [
+                barrier.src_queue_family_index,
+                barrier.dst_queue_family_index,
+            ];
+            buffer_barrier(
+                $cx,
+                $recorder,
+                concat!("VkBufferMemoryBarrier", $suffix),
+                barrier.buffer,
+                families,
+            )?;
+        }
+        for barrier in $images {
+            let families = [
+                barrier.src_queue_family_index,
+                barrier.dst_queue_family_index,
+            ];
+            let layouts = [barrier.old_layout, barrier.new_layout];
+            image_barrier(
+                $cx,
+                $recorder,
+                concat!("VkImageMemoryBarrier", $suffix),
+                barrier.image,
+                families,
+                layouts,
+            )?;
+        }
+        Ok(())
+    }};
+}
+
+pub(super) unsafe extern "system" fn barrier(
+    commands: Dispatch,
+    source_stages: vk::PipelineStageFlags,
+    target_stages: vk::PipelineStageFlags,
+    _: vk::DependencyFlags,
+    _: u32,
+    _: *const vk::MemoryBarrier,
+    buffer_count: u32,
+    buffers: *const vk::BufferMemoryBarrier,
+    image_count: u32,
+    images: *const vk::ImageMemoryBarrier,
+) {
+    commands.record(Function::CmdPipelineBarrier, |cx, recorder| {
+        cx.log("srcStageMask", source_stages.as_raw());
+        cx.log("dstStageMask", target_stages.as_raw());
+        each_barrier!(
+            cx,
+            recorder,
+            "",
+            array!(buffers, buffer_count),
+            array!(images, image_count)
+        )
+    });
+}
+
+pub(super) extern "system" fn barrier2(commands: Dispatch, info: In<vk::DependencyInfo>) {
+    commands.record(Function::CmdPipelineBarrier2, |cx, recorder| {
+        require!(
+            cx.device()?.synchronization2_feature,
+            "VUID-vkCmdPipelineBarrier2-synchronization2-03848",
+            "the synchronization2 feature is off"
+        );
+        let buffers = array!(
+            info.p_buffer_memory_barriers,
+            info.buffer_memory_barrier_count
+        );
+        let images = array!(
+            info.p_image_memory_barriers,
+            info.image_memory_barrier_count
+        );
+        each_barrier!(cx, recorder, "2", buffers, images)
+    });
+}

@@ -1,0 +1,431 @@
+//! Creating images and asking about their layout.
+
+use ash::ext;
+use ash::vk::{self, Handle};
+
+use super::abi::{Allocator, Dispatch, Fill, In, Out};
+use super::context::{Context, Outcome, Refusal};
+use super::format::{Format, ImageQuery};
+use super::image_layout::{ImageLayout, format_plane};
+use super::physical::HEAP_SIZE;
+use super::resource::{Image, ImageShape, Resource, Shape, check_concurrent};
+use crate::log::Function;
+use crate::profile::Profile;
+use vkshare_core::ObjectKind;
+
+type Explicit<'a> = vk::ImageDrmFormatModifierExplicitCreateInfoEXT<'a>;
+
+fn explicit_planes<'a>(explicit: In<'a, Explicit>) -> &'a [vk::SubresourceLayout] {
+    array!(
+        explicit.p_plane_layouts,
+        explicit.drm_format_modifier_plane_count
+    )
+}
+
+fn check_explicit(
+    gpu: &Profile,
+    info: In<vk::ImageCreateInfo>,
+    query: ImageQuery,
+    explicit: In<Explicit>,
+) -> Outcome<u64> {
+    let vuid = |end| format!("VUID-VkImageDrmFormatModifierExplicitCreateInfoEXT-{end}");
+    let (modifier, planes) = (explicit.drm_format_modifier, explicit_planes(explicit));
+    require!(
+        ImageQuery {
+            modifier: Some(modifier),
+            ..query
+        }
+        .limits(gpu)
+        .is_some(),
+        vuid("drmFormatModifier-02264"),
+        "modifier {modifier:#x} does not suit the image"
+    );
+    let expected = Format::of(info.format)
+        .and_then(|format| format.memory_planes(gpu, modifier))
+        .unwrap_or(0);
+    require!(
+        planes.len() == expected,
+        vuid("drmFormatModifierPlaneCount-02265"),
+        "{} planes, where the modifier has {expected}",
+        planes.len()
+    );
+    for plane in planes {
+        require!(plane.size == 0, vuid("size-02267"), "a plane has a size");
+        require!(
+            plane.array_pitch == 0 || info.array_layers != 1,
+            vuid("arrayPitch-02268"),
+            "one layer has an array pitch"
+        );
+        require!(
+            plane.depth_pitch == 0 || info.extent.depth != 1,
+            vuid("depthPitch-02269"),
+            "a flat image has a depth pitch"
+        );
+    }
+    Ok(modifier)
+}
+
+fn choose_modifier(
+    cx: &mut Context<'_>,
+    info: In<vk::ImageCreateInfo>,
+    query: ImageQuery,
+) -> Outcome<Option<u64>> {
+    let gpu = cx.profile()?;
+    let (list, explicit) = (
+        info.next::<vk::ImageDrmFormatModifierListCreateInfoEXT>(),
+        info.next::<Explicit>(),
+    );
+    if info.tiling != vk::ImageTiling::DRM_FORMAT_MODIFIER_EXT {
+        require!(
+            list.is_none() && explicit.is_none(),
+            "VUID-VkImageCreateInfo-pNext-02262",
+            "a modifier needs modifier tiling"
+        );
+        return Ok(None);
+    }
+    cx.device()?
+        .check_extension(ext::image_drm_format_modifier::NAME)?;
+    match (list, explicit) {
+        (Some(list), None) => {
+            let modifiers = array!(list.p_drm_format_modifiers, list.drm_format_modifier_count);
+            for &modifier in modifiers {
+                cx.log("drmFormatModifier", modifier);
+                require!(
+                    ImageQuery {
+                        modifier: Some(modifier),
+                        ..query
+                    }
+                    .limits(&gpu)
+                    .is_some(),
+                    "VUID-VkImageDrmFormatModifierListCreateInfoEXT-pDrmFormatModifiers-02263",
+                    "modifier {modifier:#x} does not suit the image"
+                );
+            }
+            require!(
+                !modifiers.is_empty(),
+                "VUID-VkImageDrmFormatModifierListCreateInfoEXT-drmFormatModifierCount-arraylength",
+                "the list is empty"
+            );
+            // Like real drivers, it takes the fanciest, wherever that stands in the list.
+            Ok(modifiers.iter().copied().max())
+        }
+        (None, Some(explicit)) => {
+            cx.log("drmFormatModifier", explicit.drm_format_modifier);
+            for plane in explicit_planes(explicit) {
+                cx.log("offset", plane.offset);
+                cx.log("size", plane.size);
+                cx.log("rowPitch", plane.row_pitch);
+                cx.log("arrayPitch", plane.array_pitch);
+                cx.log("depthPitch", plane.depth_pitch);
+            }
+            check_explicit(&gpu, info, query, explicit).map(Some)
+        }
+        _ => Err(Refusal::rule(
+            "VUID-VkImageCreateInfo-tiling-02261",
+            "modifier tiling needs either a list or an explicit modifier".into(),
+        )),
+    }
+}
+
+fn check_dimensions(
+    info: In<vk::ImageCreateInfo>,
+    format: Format,
+    limits: vk::ImageFormatProperties,
+) -> Outcome {
+    let vuid = |end| format!("VUID-VkImageCreateInfo-{end}");
+    let (extent, most) = (info.extent, limits.max_extent);
+    for (name, value, limit, zero_rule, limit_rule) in [
+        (
+            "width",
+            extent.width,
+            most.width,
+            "extent-00944",
+            "extent-02252",
+        ),
+        (
+            "height",
+            extent.height,
+            most.height,
+            "extent-00945",
+            "extent-02253",
+        ),
+        (
+            "depth",
+            extent.depth,
+            most.depth,
+            "extent-00946",
+            "extent-02254",
+        ),
+        (
+            "level count",
+            info.mip_levels,
+            limits.max_mip_levels,
+            "mipLevels-00947",
+            "mipLevels-02255",
+        ),
+        (
+            "layer count",
+            info.array_layers,
+            limits.max_array_layers,
+            "arrayLayers-00948",
+            "arrayLayers-02256",
+        ),
+    ] {
+        require!(value > 0, vuid(zero_rule), "the {name} is 0");
+        require!(
+            value <= limit,
+            vuid(limit_rule),
+            "the {name} {value} is above {limit}"
+        );
+    }
+    let full_chain = extent.width.max(extent.height).max(extent.depth).ilog2() + 1;
+    require!(
+        info.mip_levels <= full_chain,
+        vuid("mipLevels-00958"),
+        "a full chain has {full_chain} levels"
+    );
+    require!(
+        info.samples == vk::SampleCountFlags::TYPE_1,
+        vuid("samples-02258"),
+        "only one sample is supported"
+    );
+    require!(
+        !format.is_planar() || extent.width % 2 == 0,
+        vuid("format-04712"),
+        "a 4:2:0 image has an odd width"
+    );
+    require!(
+        !format.is_planar() || extent.height % 2 == 0,
+        vuid("format-04713"),
+        "a 4:2:0 image has an odd height"
+    );
+    Ok(())
+}
+
+fn log_parameters(cx: &mut Context<'_>, info: In<vk::ImageCreateInfo>) {
+    cx.log_chain(info);
+    for (name, value) in [
+        ("flags", info.flags.as_raw()),
+        ("imageType", info.image_type.as_raw() as u32),
+        ("format", info.format.as_raw() as u32),
+        ("width", info.extent.width),
+        ("height", info.extent.height),
+        ("depth", info.extent.depth),
+        ("mipLevels", info.mip_levels),
+        ("arrayLayers", info.array_layers),
+        ("samples", info.samples.as_raw()),
+        ("tiling", info.tiling.as_raw() as u32),
+        ("usage", info.usage.as_raw()),
+        ("sharingMode", info.sharing_mode.as_raw() as u32),
+    ] {
+        cx.log(name, value);
+    }
+}
+
+fn new_image(cx: &mut Context<'_>, info: In<vk::ImageCreateInfo>) -> Outcome<Image> {
+    let gpu = cx.profile()?;
+    let vk::ImageCreateInfo {
+        flags,
+        image_type,
+        format,
+        extent,
+        tiling,
+        usage,
+        sharing_mode: sharing,
+        ..
+    } = *info;
+    let types = info
+        .next::<vk::ExternalMemoryImageCreateInfo>()
+        .map_or(0, |external| external.handle_types.as_raw());
+    let views = info
+        .next::<vk::ImageFormatListCreateInfo>()
+        .map_or(&[][..], |list| {
+            array!(list.p_view_formats, list.view_format_count)
+        });
+    log_parameters(cx, info);
+    cx.log("handleTypes", types);
+    views
+        .iter()
+        .for_each(|view| cx.log("viewFormat", view.as_raw() as u32));
+    require!(
+        !usage.is_empty(),
+        "VUID-VkImageCreateInfo-usage-requiredbitmask",
+        "the usage is empty"
+    );
+    let mut query = ImageQuery {
+        format,
+        image_type,
+        tiling,
+        usage,
+        flags,
+        modifier: None,
+    };
+    query.modifier = choose_modifier(cx, info, query)?;
+    let Some((known, limits)) = Format::of(format).zip(query.limits(&gpu)) else {
+        return Err(Refusal::rule(
+            "VUID-VkImageCreateInfo-imageCreateMaxMipLevels-02251",
+            "the driver supports no such image".into(),
+        ));
+    };
+    check_dimensions(info, known, limits)?;
+    if sharing == vk::SharingMode::CONCURRENT {
+        let indices = array!(info.p_queue_family_indices, info.queue_family_index_count);
+        check_concurrent(
+            indices,
+            [
+                "VUID-VkImageCreateInfo-sharingMode-00942",
+                "VUID-VkImageCreateInfo-sharingMode-01420",
+            ],
+        )?;
+    }
+    let mutable = flags.contains(vk::ImageCreateFlags::MUTABLE_FORMAT);
+    require!(
+        mutable || views.len() <= 1,
+        "VUID-VkImageCreateInfo-flags-04738",
+        "several view formats need a mutable format"
+    );
+    require!(
+        !mutable || query.modifier.is_none() || !views.is_empty(),
+        "VUID-VkImageCreateInfo-tiling-02353",
+        "a mutable format with a modifier needs a format list"
+    );
+    require!(
+        types == 0 || info.initial_layout == vk::ImageLayout::UNDEFINED,
+        "VUID-VkImageCreateInfo-pNext-01443",
+        "an external image starts undefined"
+    );
+    require!(
+        gpu.combines(ObjectKind::Image, types) && types & query.excluded_types() == 0,
+        "VUID-VkImageCreateInfo-pNext-00990",
+        "this image cannot have the handle types {types:#x}"
+    );
+    cx.device()?.check_bits_enabled(ObjectKind::Image, types)?;
+
+    let (levels, layers) = (info.mip_levels, info.array_layers);
+    let shape = ImageShape {
+        flags,
+        image_type,
+        format,
+        extent,
+        levels,
+        layers,
+        tiling,
+        usage,
+        sharing,
+        view_formats: views.to_vec(),
+        modifier: query.modifier,
+    };
+    let planes = info.next::<Explicit>().map_or(&[][..], explicit_planes);
+    let layout = ImageLayout::new(&shape, known)
+        .with_planes(planes)
+        .ok_or(vk::Result::ERROR_INVALID_DRM_FORMAT_MODIFIER_PLANE_LAYOUT_EXT)?;
+    if layout.size() > HEAP_SIZE {
+        return Err(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY.into());
+    }
+    Ok(Image {
+        resource: Resource::new(&gpu, Shape::Image(shape.clone()), layout.size(), types),
+        shape,
+        layout,
+    })
+}
+
+pub(super) extern "system" fn create(
+    device: Dispatch,
+    info: In<vk::ImageCreateInfo>,
+    _: Allocator,
+    out: Out<vk::Image>,
+) -> vk::Result {
+    device.call(Function::CreateImage, |cx| {
+        let image = new_image(cx, info)?;
+        out.write(cx.create(image));
+        Ok(())
+    })
+}
+
+pub(super) extern "system" fn destroy(device: Dispatch, image: vk::Image, _: Allocator) {
+    device.void_call(Function::DestroyImage, |cx| {
+        cx.destroy::<Image>(image.as_raw())
+    });
+}
+
+pub(super) extern "system" fn subresource_layout(
+    device: Dispatch,
+    image: vk::Image,
+    which: &vk::ImageSubresource,
+    out: Out<vk::SubresourceLayout>,
+) {
+    use vk::ImageAspectFlags as A;
+    let out = out.write(vk::SubresourceLayout::default());
+    device.void_call(Function::GetImageSubresourceLayout, |cx| {
+        let Image { shape, layout, .. } = cx.get::<Image>(image)?;
+        require!(
+            shape.tiling != vk::ImageTiling::OPTIMAL,
+            "VUID-vkGetImageSubresourceLayout-image-07790",
+            "optimal tiling has no layout to tell"
+        );
+        require!(
+            which.mip_level < shape.levels,
+            "VUID-vkGetImageSubresourceLayout-mipLevel-01716",
+            "there is no such level"
+        );
+        require!(
+            which.array_layer < shape.layers,
+            "VUID-vkGetImageSubresourceLayout-arrayLayer-01717",
+            "there is no such layer"
+        );
+        let (plane, rule) = match Format::of(shape.format) {
+            Some(format) if shape.modifier.is_none() => (
+                format_plane(format, which.aspect_mask),
+                if format.is_planar() {
+                    "tiling-08717"
+                } else {
+                    "format-08886"
+                },
+            ),
+            _ => (
+                [
+                    A::MEMORY_PLANE_0_EXT,
+                    A::MEMORY_PLANE_1_EXT,
+                    A::MEMORY_PLANE_2_EXT,
+                ]
+                .iter()
+                .position(|&aspect| aspect == which.aspect_mask),
+                "tiling-09433",
+            ),
+        };
+        let surface = plane.and_then(|plane| layout.surface(plane, 0));
+        let surface = surface.ok_or_else(|| {
+            Refusal::rule(
+                format!("VUID-vkGetImageSubresourceLayout-{rule}"),
+                format!("the image has no aspect {:?}", which.aspect_mask),
+            )
+        })?;
+        // The last two are undefined for one layer and one slice. Drivers do fill them in, which
+        // catches an importer that passes them on.
+        *out = vk::SubresourceLayout {
+            offset: surface.offset,
+            size: surface.size(),
+            row_pitch: surface.row_pitch,
+            array_pitch: surface.slice_pitch(),
+            depth_pitch: surface.slice_pitch(),
+        };
+        Ok(())
+    });
+}
+
+pub(super) extern "system" fn modifier_properties(
+    device: Dispatch,
+    image: vk::Image,
+    mut out: Fill<vk::ImageDrmFormatModifierPropertiesEXT>,
+) -> vk::Result {
+    device.call(Function::GetImageDrmFormatModifierProperties, |cx| {
+        let modifier = cx.get::<Image>(image)?.shape.modifier;
+        out.drm_format_modifier = modifier.ok_or_else(|| {
+            Refusal::rule(
+                "VUID-vkGetImageDrmFormatModifierPropertiesEXT-image-02272",
+                "the image has no modifier".into(),
+            )
+        })?;
+        Ok(())
+    })
+}

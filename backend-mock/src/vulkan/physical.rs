@@ -1,0 +1,341 @@
+//! What a physical device says about itself.
+
+use ash::vk;
+
+use super::abi::{Dispatch, Fill, In, Out, enumerate, write_text};
+use crate::log::Function;
+use crate::payload::Bytes;
+use crate::profile::{Dedication, Profile, Support};
+use crate::type_bits::TypeBits;
+use vkshare_core::ObjectKind;
+
+pub(super) const HEAP_SIZE: u64 = 1 << 31;
+pub(super) const NON_COHERENT_ATOM: u64 = 64;
+pub(super) const MAX_DIMENSION: u32 = 16384;
+pub(super) const MAX_LAYERS: u32 = 256;
+pub(super) const ALL_MEMORY_TYPES: u32 = 0b111;
+
+pub(super) const MEMORY_TYPES: [vk::MemoryPropertyFlags; 3] = {
+    use vk::MemoryPropertyFlags as M;
+    [
+        M::DEVICE_LOCAL,
+        M::from_raw(M::HOST_VISIBLE.as_raw() | M::HOST_COHERENT.as_raw()),
+        M::from_raw(M::HOST_VISIBLE.as_raw() | M::HOST_CACHED.as_raw()),
+    ]
+};
+
+pub(crate) fn families() -> [vk::QueueFamilyProperties; 2] {
+    use vk::QueueFlags as Q;
+    [
+        (Q::GRAPHICS | Q::COMPUTE | Q::TRANSFER, 4),
+        (Q::TRANSFER, 2),
+    ]
+    .map(|(flags, count)| vk::QueueFamilyProperties {
+        queue_flags: flags,
+        queue_count: count,
+        timestamp_valid_bits: 0,
+        min_image_transfer_granularity: vk::Extent3D {
+            width: 1,
+            height: 1,
+            depth: 1,
+        },
+    })
+}
+
+fn describe(gpu: &Profile) -> vk::PhysicalDeviceProperties {
+    let limits = vk::PhysicalDeviceLimits {
+        max_image_dimension1_d: MAX_DIMENSION,
+        max_image_dimension2_d: MAX_DIMENSION,
+        max_image_dimension3_d: MAX_DIMENSION,
+        max_image_dimension_cube: MAX_DIMENSION,
+        max_image_array_layers: MAX_LAYERS,
+        max_uniform_buffer_range: 1 << 16,
+        max_storage_buffer_range: 1 << 30,
+        max_memory_allocation_count: u32::MAX,
+        max_framebuffer_width: MAX_DIMENSION,
+        max_framebuffer_height: MAX_DIMENSION,
+        max_framebuffer_layers: MAX_LAYERS,
+        buffer_image_granularity: 1,
+        min_memory_map_alignment: Bytes::ALIGNMENT,
+        min_texel_buffer_offset_alignment: 16,
+        min_uniform_buffer_offset_alignment: 16,
+        min_storage_buffer_offset_alignment: 16,
+        optimal_buffer_copy_offset_alignment: 1,
+        optimal_buffer_copy_row_pitch_alignment: 1,
+        non_coherent_atom_size: NON_COHERENT_ATOM,
+        discrete_queue_priorities: 2,
+        ..Default::default()
+    };
+    let mut properties = vk::PhysicalDeviceProperties {
+        api_version: gpu.api_version,
+        driver_version: 1,
+        device_type: vk::PhysicalDeviceType::CPU,
+        pipeline_cache_uuid: gpu.uuids.driver,
+        limits,
+        ..Default::default()
+    };
+    write_text(&mut properties.device_name, c"vkshare mock");
+    properties
+}
+
+pub(super) extern "system" fn properties(gpu: Dispatch, out: Out<vk::PhysicalDeviceProperties>) {
+    gpu.void_call(Function::GetPhysicalDeviceProperties, |cx| {
+        out.write(describe(&cx.gpu()));
+        Ok(())
+    });
+}
+
+/// Runs the same statements on each of several chained structures that share field names.
+macro_rules! each_chained {
+    ($out:ident, $($structure:ident)|+, |$found:ident| $body:block) => {
+        $(if let Some($found) = $out.next::<vk::$structure>() $body)+
+    };
+}
+
+pub(super) extern "system" fn properties2(
+    gpu: Dispatch,
+    mut out: Fill<vk::PhysicalDeviceProperties2>,
+) {
+    gpu.void_call(Function::GetPhysicalDeviceProperties2, |cx| {
+        let gpu = cx.gpu();
+        out.properties = describe(&gpu);
+        each_chained!(
+            out,
+            PhysicalDeviceIDProperties | PhysicalDeviceVulkan11Properties,
+            |ids| {
+                ids.device_uuid = gpu.uuids.device;
+                ids.driver_uuid = gpu.uuids.driver;
+                ids.device_luid_valid = vk::FALSE;
+            }
+        );
+        each_chained!(
+            out,
+            PhysicalDeviceMaintenance3Properties | PhysicalDeviceVulkan11Properties,
+            |limits| {
+                limits.max_per_set_descriptors = 1024;
+                limits.max_memory_allocation_size = HEAP_SIZE;
+            }
+        );
+        each_chained!(
+            out,
+            PhysicalDeviceDriverProperties | PhysicalDeviceVulkan12Properties,
+            |driver| {
+                write_text(&mut driver.driver_name, c"vkshare-mock");
+                write_text(&mut driver.driver_info, c"in-process test driver");
+            }
+        );
+        each_chained!(
+            out,
+            PhysicalDeviceTimelineSemaphoreProperties | PhysicalDeviceVulkan12Properties,
+            |limits| {
+                limits.max_timeline_semaphore_value_difference = gpu.max_timeline_difference;
+            }
+        );
+        if gpu.api_version >= vk::API_VERSION_1_3 {
+            each_chained!(
+                out,
+                PhysicalDeviceMaintenance4Properties | PhysicalDeviceVulkan13Properties,
+                |limits| {
+                    limits.max_buffer_size = HEAP_SIZE;
+                }
+            );
+        }
+        Ok(())
+    });
+}
+
+pub(super) extern "system" fn features(gpu: Dispatch, out: Out<vk::PhysicalDeviceFeatures>) {
+    out.write(vk::PhysicalDeviceFeatures::default());
+    gpu.void_call(Function::GetPhysicalDeviceFeatures, |_| Ok(()));
+}
+
+pub(super) extern "system" fn features2(gpu: Dispatch, mut out: Fill<vk::PhysicalDeviceFeatures2>) {
+    gpu.void_call(Function::GetPhysicalDeviceFeatures2, |cx| {
+        let gpu = cx.gpu();
+        out.features = vk::PhysicalDeviceFeatures::default();
+        each_chained!(
+            out,
+            PhysicalDeviceTimelineSemaphoreFeatures | PhysicalDeviceVulkan12Features,
+            |features| {
+                features.timeline_semaphore = gpu.timeline_feature.into();
+            }
+        );
+        each_chained!(
+            out,
+            PhysicalDeviceSynchronization2Features | PhysicalDeviceVulkan13Features,
+            |features| {
+                features.synchronization2 = gpu.synchronization2_feature.into();
+            }
+        );
+        each_chained!(
+            out,
+            PhysicalDeviceSamplerYcbcrConversionFeatures | PhysicalDeviceVulkan11Features,
+            |features| {
+                features.sampler_ycbcr_conversion = vk::TRUE;
+            }
+        );
+        Ok(())
+    });
+}
+
+fn memory_properties() -> vk::PhysicalDeviceMemoryProperties {
+    let heaps = [
+        vk::MemoryHeapFlags::DEVICE_LOCAL,
+        vk::MemoryHeapFlags::empty(),
+    ]
+    .map(|flags| vk::MemoryHeap {
+        size: HEAP_SIZE,
+        flags,
+    });
+    let types = MEMORY_TYPES.map(|property_flags| vk::MemoryType {
+        property_flags,
+        heap_index: (property_flags != vk::MemoryPropertyFlags::DEVICE_LOCAL).into(),
+    });
+    vk::PhysicalDeviceMemoryProperties::default()
+        .memory_heaps(&heaps)
+        .memory_types(&types)
+}
+
+pub(super) extern "system" fn memory(gpu: Dispatch, out: Out<vk::PhysicalDeviceMemoryProperties>) {
+    out.write(memory_properties());
+    gpu.void_call(Function::GetPhysicalDeviceMemoryProperties, |_| Ok(()));
+}
+
+pub(super) extern "system" fn memory2(
+    gpu: Dispatch,
+    mut out: Fill<vk::PhysicalDeviceMemoryProperties2>,
+) {
+    out.memory_properties = memory_properties();
+    gpu.void_call(Function::GetPhysicalDeviceMemoryProperties2, |_| Ok(()));
+}
+
+pub(super) unsafe extern "system" fn queue_families(
+    gpu: Dispatch,
+    count: *mut u32,
+    out: *mut vk::QueueFamilyProperties,
+) {
+    // SAFETY: Vulkan demands room for `*count` items.
+    let _ = unsafe { enumerate(&families(), count, out) };
+    gpu.void_call(Function::GetPhysicalDeviceQueueFamilyProperties, |_| Ok(()));
+}
+
+pub(super) unsafe extern "system" fn queue_families2(
+    gpu: Dispatch,
+    count: *mut u32,
+    out: *mut vk::QueueFamilyProperties2,
+) {
+    // SAFETY: Vulkan demands `*count` initialised items, whose chains are kept.
+    unsafe {
+        let mut plain = families();
+        let _ = enumerate(
+            &families(),
+            count,
+            if out.is_null() {
+                out.cast()
+            } else {
+                plain.as_mut_ptr()
+            },
+        );
+        for (index, family) in
+            plain
+                .into_iter()
+                .enumerate()
+                .take(if out.is_null() { 0 } else { *count as usize })
+        {
+            (*out.add(index)).queue_family_properties = family;
+        }
+    }
+    gpu.void_call(
+        Function::GetPhysicalDeviceQueueFamilyProperties2,
+        |_| Ok(()),
+    );
+}
+
+/// The feature bits of a semaphore or fence; those of memory are the same, one place up.
+fn feature_bits(support: Support) -> u32 {
+    u32::from(support.export) | u32::from(support.import) << 1
+}
+
+pub(super) extern "system" fn external_semaphore(
+    gpu: Dispatch,
+    info: In<vk::PhysicalDeviceExternalSemaphoreInfo>,
+    mut out: Fill<vk::ExternalSemaphoreProperties>,
+) {
+    gpu.void_call(
+        Function::GetPhysicalDeviceExternalSemaphoreProperties,
+        |cx| {
+            cx.log("handleType", info.handle_type.as_raw());
+            let support = cx.gpu().support(
+                super::semaphore::shareable(info.next()),
+                info.handle_type.as_raw(),
+            );
+            out.external_semaphore_features =
+                vk::ExternalSemaphoreFeatureFlags::from_raw(feature_bits(support));
+            out.compatible_handle_types =
+                vk::ExternalSemaphoreHandleTypeFlags::from_raw(support.compatible);
+            out.export_from_imported_handle_types =
+                vk::ExternalSemaphoreHandleTypeFlags::from_raw(support.export_from_imported);
+            Ok(())
+        },
+    );
+}
+
+pub(super) extern "system" fn external_fence(
+    gpu: Dispatch,
+    info: In<vk::PhysicalDeviceExternalFenceInfo>,
+    mut out: Fill<vk::ExternalFenceProperties>,
+) {
+    gpu.void_call(Function::GetPhysicalDeviceExternalFenceProperties, |cx| {
+        cx.log("handleType", info.handle_type.as_raw());
+        let support = cx
+            .gpu()
+            .support(ObjectKind::Fence, info.handle_type.as_raw());
+        out.external_fence_features =
+            vk::ExternalFenceFeatureFlags::from_raw(feature_bits(support));
+        out.compatible_handle_types =
+            vk::ExternalFenceHandleTypeFlags::from_raw(support.compatible);
+        out.export_from_imported_handle_types =
+            vk::ExternalFenceHandleTypeFlags::from_raw(support.export_from_imported);
+        Ok(())
+    });
+}
+
+pub(super) fn external_memory(
+    gpu: &Profile,
+    object: ObjectKind,
+    bit: TypeBits,
+) -> vk::ExternalMemoryProperties {
+    let support = gpu.support(object, bit);
+    let mut features = vk::ExternalMemoryFeatureFlags::from_raw(feature_bits(support) << 1);
+    if !features.is_empty() && gpu.dedication == Dedication::Required {
+        features |= vk::ExternalMemoryFeatureFlags::DEDICATED_ONLY;
+    }
+    vk::ExternalMemoryProperties {
+        external_memory_features: features,
+        // Vulkan wants the type itself in here, even when it is not supported.
+        compatible_handle_types: vk::ExternalMemoryHandleTypeFlags::from_raw(
+            support.compatible | bit,
+        ),
+        export_from_imported_handle_types: vk::ExternalMemoryHandleTypeFlags::from_raw(
+            support.export_from_imported,
+        ),
+    }
+}
+
+pub(super) extern "system" fn external_buffer(
+    gpu: Dispatch,
+    info: In<vk::PhysicalDeviceExternalBufferInfo>,
+    mut out: Fill<vk::ExternalBufferProperties>,
+) {
+    gpu.void_call(Function::GetPhysicalDeviceExternalBufferProperties, |cx| {
+        cx.log("handleType", info.handle_type.as_raw());
+        out.external_memory_properties =
+            external_memory(&cx.gpu(), ObjectKind::Buffer, info.handle_type.as_raw());
+        require!(
+            !info.usage.is_empty(),
+            "VUID-VkPhysicalDeviceExternalBufferInfo-None-09500",
+            "the usage is empty"
+        );
+        Ok(())
+    });
+}

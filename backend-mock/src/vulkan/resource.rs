@@ -1,0 +1,280 @@
+//! What buffers and images have in common, and buffers themselves.
+
+use ash::vk::{self, Handle};
+
+use super::abi::{Allocator, Dispatch, Fill, In, Out};
+use super::children::Body;
+use super::context::{Context, Outcome, Refusal};
+use super::image_layout::ImageLayout;
+use super::physical::{ALL_MEMORY_TYPES, HEAP_SIZE, families};
+use crate::log::Function;
+use crate::profile::{Dedication, Profile};
+use crate::scheduler::Place;
+use crate::type_bits::TypeBits;
+use crate::world::Id;
+use vkshare_core::ObjectKind;
+
+pub(super) const ALIGNMENT: u64 = 64;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct ImageShape {
+    pub(super) flags: vk::ImageCreateFlags,
+    pub(super) image_type: vk::ImageType,
+    pub(super) format: vk::Format,
+    pub(super) extent: vk::Extent3D,
+    pub(super) levels: u32,
+    pub(super) layers: u32,
+    pub(super) tiling: vk::ImageTiling,
+    pub(super) usage: vk::ImageUsageFlags,
+    pub(super) sharing: vk::SharingMode,
+    pub(super) view_formats: Vec<vk::Format>,
+    pub(super) modifier: Option<u64>,
+}
+
+/// The parameters in which two resources must agree to be identical.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) enum Shape {
+    Buffer {
+        flags: vk::BufferCreateFlags,
+        size: u64,
+        usage: vk::BufferUsageFlags,
+        sharing: vk::SharingMode,
+    },
+    Image(ImageShape),
+}
+
+impl Shape {
+    pub(super) fn object(&self) -> ObjectKind {
+        match self {
+            Self::Buffer { .. } => ObjectKind::Buffer,
+            Self::Image(_) => ObjectKind::Image,
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct Resource {
+    pub(super) shape: Shape,
+    pub(super) size: u64,
+    pub(super) external_types: TypeBits,
+    pub(super) dedication: Dedication,
+    pub(super) binding: Option<(Id, Place)>,
+}
+
+impl Resource {
+    pub(super) fn new(
+        profile: &Profile,
+        shape: Shape,
+        size: u64,
+        external_types: TypeBits,
+    ) -> Self {
+        let dedication = if external_types == 0 {
+            Dedication::Optional
+        } else {
+            profile.dedication
+        };
+        Self {
+            shape,
+            size,
+            external_types,
+            dedication,
+            binding: None,
+        }
+    }
+
+    fn requirements(&self) -> vk::MemoryRequirements {
+        vk::MemoryRequirements {
+            size: self.size,
+            alignment: ALIGNMENT,
+            memory_type_bits: ALL_MEMORY_TYPES,
+        }
+    }
+
+    fn describe(&self, out: &mut Fill<vk::MemoryRequirements2>) {
+        out.memory_requirements = self.requirements();
+        if let Some(dedicated) = out.next::<vk::MemoryDedicatedRequirements>() {
+            dedicated.prefers_dedicated_allocation =
+                (self.dedication != Dedication::Optional).into();
+            dedicated.requires_dedicated_allocation =
+                (self.dedication == Dedication::Required).into();
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct Buffer {
+    pub(super) resource: Resource,
+    pub(super) len: u64,
+    pub(super) usage: vk::BufferUsageFlags,
+}
+
+impl Body for Buffer {
+    type Handle = vk::Buffer;
+    const NAME: &'static str = "VkBuffer";
+    const IN_USE: &'static str = "VUID-vkDestroyBuffer-buffer-00922";
+}
+
+#[derive(Clone)]
+pub(super) struct Image {
+    pub(super) resource: Resource,
+    pub(super) shape: ImageShape,
+    pub(super) layout: ImageLayout,
+}
+
+impl Body for Image {
+    type Handle = vk::Image;
+    const NAME: &'static str = "VkImage";
+    const IN_USE: &'static str = "VUID-vkDestroyImage-image-01000";
+}
+
+/// `rules` are those for the number of queue families and for their indices.
+pub(super) fn check_concurrent(indices: &[u32], rules: [&str; 2]) -> Outcome {
+    require!(
+        indices.len() > 1,
+        rules[0],
+        "concurrent sharing needs two queue families"
+    );
+    let valid = |(at, index): (usize, &u32)| {
+        (*index as usize) < families().len() && !indices[..at].contains(index)
+    };
+    require!(
+        indices.iter().enumerate().all(valid),
+        rules[1],
+        "{indices:?} are not distinct queue families"
+    );
+    Ok(())
+}
+
+fn new_buffer(cx: &mut Context<'_>, info: In<vk::BufferCreateInfo>) -> Outcome<Buffer> {
+    let types = info
+        .next::<vk::ExternalMemoryBufferCreateInfo>()
+        .map_or(0, |external| external.handle_types.as_raw());
+    let vk::BufferCreateInfo {
+        flags,
+        size,
+        usage,
+        sharing_mode: sharing,
+        ..
+    } = *info;
+    cx.log_chain(info);
+    cx.log("flags", flags.as_raw());
+    cx.log("size", size);
+    cx.log("usage", usage.as_raw());
+    cx.log("handleTypes", types);
+    let device = cx.device()?;
+    require!(
+        size > 0,
+        "VUID-VkBufferCreateInfo-size-00912",
+        "the size is 0"
+    );
+    require!(
+        !usage.is_empty(),
+        "VUID-VkBufferCreateInfo-None-09500",
+        "the usage is empty"
+    );
+    if !flags.is_empty() {
+        return Err(Refusal::misuse(format!(
+            "{flags:?} needs a feature that the driver lacks"
+        )));
+    }
+    if sharing == vk::SharingMode::CONCURRENT {
+        let indices = array!(info.p_queue_family_indices, info.queue_family_index_count);
+        check_concurrent(
+            indices,
+            [
+                "VUID-VkBufferCreateInfo-sharingMode-00914",
+                "VUID-VkBufferCreateInfo-sharingMode-01419",
+            ],
+        )?;
+    }
+    require!(
+        device.profile.combines(ObjectKind::Buffer, types),
+        "VUID-VkBufferCreateInfo-pNext-00920",
+        "a buffer cannot have the handle types {types:#x}"
+    );
+    device.check_bits_enabled(ObjectKind::Buffer, types)?;
+    if size > HEAP_SIZE {
+        return Err(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY.into());
+    }
+    let shape = Shape::Buffer {
+        flags,
+        size,
+        usage,
+        sharing,
+    };
+    Ok(Buffer {
+        resource: Resource::new(
+            &device.profile,
+            shape,
+            size.next_multiple_of(ALIGNMENT),
+            types,
+        ),
+        len: size,
+        usage,
+    })
+}
+
+pub(super) extern "system" fn create_buffer(
+    device: Dispatch,
+    info: In<vk::BufferCreateInfo>,
+    _: Allocator,
+    out: Out<vk::Buffer>,
+) -> vk::Result {
+    device.call(Function::CreateBuffer, |cx| {
+        let buffer = new_buffer(cx, info)?;
+        out.write(cx.create(buffer));
+        Ok(())
+    })
+}
+
+pub(super) extern "system" fn destroy_buffer(device: Dispatch, buffer: vk::Buffer, _: Allocator) {
+    device.void_call(Function::DestroyBuffer, |cx| {
+        cx.destroy::<Buffer>(buffer.as_raw())
+    });
+}
+
+pub(super) extern "system" fn buffer_requirements(
+    device: Dispatch,
+    buffer: vk::Buffer,
+    out: Out<vk::MemoryRequirements>,
+) {
+    let out = out.write(vk::MemoryRequirements::default());
+    device.void_call(Function::GetBufferMemoryRequirements, |cx| {
+        cx.get::<Buffer>(buffer)
+            .map(|buffer| *out = buffer.resource.requirements())
+    });
+}
+
+pub(super) extern "system" fn image_requirements(
+    device: Dispatch,
+    image: vk::Image,
+    out: Out<vk::MemoryRequirements>,
+) {
+    let out = out.write(vk::MemoryRequirements::default());
+    device.void_call(Function::GetImageMemoryRequirements, |cx| {
+        cx.get::<Image>(image)
+            .map(|image| *out = image.resource.requirements())
+    });
+}
+
+pub(super) extern "system" fn buffer_requirements2(
+    device: Dispatch,
+    info: In<vk::BufferMemoryRequirementsInfo2>,
+    mut out: Fill<vk::MemoryRequirements2>,
+) {
+    device.void_call(Function::GetBufferMemoryRequirements2, |cx| {
+        cx.get::<Buffer>(info.buffer)
+            .map(|buffer| buffer.resource.describe(&mut out))
+    });
+}
+
+pub(super) extern "system" fn image_requirements2(
+    device: Dispatch,
+    info: In<vk::ImageMemoryRequirementsInfo2>,
+    mut out: Fill<vk::MemoryRequirements2>,
+) {
+    device.void_call(Function::GetImageMemoryRequirements2, |cx| {
+        cx.get::<Image>(info.image)
+            .map(|image| image.resource.describe(&mut out))
+    });
+}
