@@ -52,6 +52,7 @@ pub mod generic {
 pub mod vuid {
     pub use vkshare_core::vuid::*;
     pub use vkshare_fd::vuid::*;
+    pub use vkshare_zircon::vuid::*;
 }
 
 macro_rules! native_aliases {
