@@ -45,8 +45,8 @@ unsafe fn links(
 ) -> impl Iterator<Item = (vk::StructureType, *mut c_void)> {
     // SAFETY: every Vulkan structure starts like `BaseOutStructure`.
     let first = NonNull::new(unsafe { (*head).p_next });
-    // SAFETY: as above, for each link.
     let links = std::iter::successors(first, |link| {
+        // SAFETY: as above, for each link.
         NonNull::new(unsafe { (*link.as_ptr()).p_next })
     });
     // SAFETY: as above.

@@ -8,8 +8,8 @@ use ash::{ext, fuchsia, khr, vk};
 
 use super::abi::{Dispatch, Text};
 use super::{
-    barrier, bind, command, device, external_memory, external_sync, fence, format, image, instance,
-    memory, physical, resource, semaphore, submit, transfer,
+    barrier, bind, command, device, external_memory, external_sync, fence, format, image,
+    image_transfer, instance, memory, modifier, physical, resource, semaphore, submit, transfer,
 };
 use crate::world::World;
 
@@ -168,9 +168,9 @@ fn vulkan_1_0_command(name: &str) -> Option<Address> {
         "vkCmdFillBuffer" => transfer::fill_buffer as Address,
         "vkCmdUpdateBuffer" => transfer::update_buffer as Address,
         "vkCmdCopyBuffer" => transfer::copy_buffer as Address,
-        "vkCmdClearColorImage" => transfer::clear_color_image as Address,
-        "vkCmdCopyBufferToImage" => transfer::copy_buffer_to_image as Address,
-        "vkCmdCopyImageToBuffer" => transfer::copy_image_to_buffer as Address,
+        "vkCmdClearColorImage" => image_transfer::clear_color_image as Address,
+        "vkCmdCopyBufferToImage" => image_transfer::copy_buffer_to_image as Address,
+        "vkCmdCopyImageToBuffer" => image_transfer::copy_image_to_buffer as Address,
         "vkCmdPipelineBarrier" => barrier::barrier as Address,
         _ => return None,
     })
@@ -220,7 +220,7 @@ fn extension_command(name: &str) -> Option<(Address, &'static CStr)> {
             (external_memory::vmo_properties as Address, vmo)
         }
         "vkGetImageDrmFormatModifierPropertiesEXT" => (
-            image::modifier_properties as Address,
+            modifier::properties as Address,
             ext::image_drm_format_modifier::NAME,
         ),
         _ => return None,

@@ -140,3 +140,78 @@ fn the_life_cycle_is_policed() {
         ["VkCommandPool", "VkDeviceMemory"]
     );
 }
+
+impl Raw {
+    /// A usable buffer, one with no memory, and one with no transfer usage.
+    pub(crate) fn buffers_good_and_bad(&self, size: u64) -> [vk::Buffer; 3] {
+        let uniform = vk::BufferCreateInfo::default()
+            .size(size)
+            .usage(vk::BufferUsageFlags::UNIFORM_BUFFER);
+        [
+            self.bound_buffer(size).0,
+            self.buffer(size, M::empty()),
+            unsafe { self.create_buffer(&uniform, None) }.unwrap(),
+        ]
+    }
+}
+
+#[test]
+fn a_transfer_needs_the_usage_and_memory() {
+    let raw = Raw::posix();
+    let [good, unbound, uniform] = raw.buffers_good_and_bad(1 << 17);
+    raw.execute(|commands| unsafe {
+        raw.cmd_fill_buffer(commands, uniform, 0, 4, 0);
+        raw.broke("00029");
+        for (buffer, len, rule) in [
+            (uniform, 4, "00034"),
+            (unbound, 4, "00035"),
+            (good, 65540, "00037"),
+        ] {
+            raw.cmd_update_buffer(commands, buffer, 0, &vec![0; len]);
+            raw.broke(rule);
+        }
+        for (from, to, rule) in [
+            (uniform, good, "00118"),
+            (unbound, good, "00119"),
+            (good, uniform, "00120"),
+            (good, unbound, "00121"),
+        ] {
+            raw.cmd_copy_buffer(commands, from, to, &[vk::BufferCopy::default().size(4)]);
+            raw.broke(rule);
+        }
+    });
+}
+
+#[test]
+fn a_command_buffer_is_submitted_on_its_own_family_and_by_either_command() {
+    let raw = Raw::stepped();
+    let submit2 = |commands| unsafe {
+        let commands = [vk::CommandBufferSubmitInfo::default().command_buffer(commands)];
+        raw.queue_submit2(
+            raw.queues[0],
+            &[vk::SubmitInfo2::default().command_buffer_infos(&commands)],
+            vk::Fence::null(),
+        )
+    };
+    let pool = |family| unsafe {
+        raw.create_command_pool(
+            &vk::CommandPoolCreateInfo::default().queue_family_index(family),
+            None,
+        )
+    };
+    let blank = |family| {
+        let info = vk::CommandBufferAllocateInfo::default()
+            .command_pool(pool(family).unwrap())
+            .command_buffer_count(1);
+        unsafe { raw.allocate_command_buffers(&info) }.unwrap()[0]
+    };
+    raw.refused(pool(2), "01937");
+    raw.refused(raw.submit_commands(blank(1)), "00074");
+    raw.refused(submit2(blank(1)), "03878");
+    raw.refused(submit2(blank(0)), "03874");
+    let (pool, commands) = raw.record(|_| {});
+    submit2(commands).unwrap();
+    raw.refused(submit2(commands), "03875");
+    unsafe { raw.free_command_buffers(pool, &[commands]) };
+    raw.broke("00047");
+}

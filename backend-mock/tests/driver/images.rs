@@ -5,9 +5,9 @@ use vkshare_mock::{Function, Profile};
 
 use crate::raw::{Allocation, M, Raw, fd};
 
-const NV12: vk::Format = vk::Format::G8_B8R8_2PLANE_420_UNORM;
+pub(crate) const NV12: vk::Format = vk::Format::G8_B8R8_2PLANE_420_UNORM;
 pub(crate) const BGRA: vk::Format = vk::Format::B8G8R8A8_UNORM;
-const GENERAL: vk::ImageLayout = vk::ImageLayout::GENERAL;
+pub(crate) const GENERAL: vk::ImageLayout = vk::ImageLayout::GENERAL;
 
 pub(crate) fn info(format: vk::Format, width: u32, height: u32) -> vk::ImageCreateInfo<'static> {
     vk::ImageCreateInfo::default()
@@ -34,7 +34,7 @@ pub(crate) fn create(raw: &Raw, info: vk::ImageCreateInfo, types: M) -> VkResult
     }
 }
 
-fn explicit(
+pub(crate) fn explicit(
     raw: &Raw,
     info: vk::ImageCreateInfo,
     modifier: u64,
@@ -51,7 +51,7 @@ fn explicit(
     )
 }
 
-fn plane(offset: u64, row_pitch: u64) -> vk::SubresourceLayout {
+pub(crate) fn plane(offset: u64, row_pitch: u64) -> vk::SubresourceLayout {
     vk::SubresourceLayout {
         offset,
         row_pitch,
@@ -59,13 +59,13 @@ fn plane(offset: u64, row_pitch: u64) -> vk::SubresourceLayout {
     }
 }
 
-fn bind_new(raw: &Raw, image: vk::Image) -> vk::Image {
+pub(crate) fn bind_new(raw: &Raw, image: vk::Image) -> vk::Image {
     let size = unsafe { raw.get_image_memory_requirements(image) }.size;
     unsafe { raw.bind_image_memory(image, raw.memory(size, M::empty()), 0) }.unwrap();
     image
 }
 
-fn region(aspect: vk::ImageAspectFlags, width: u32, height: u32) -> vk::BufferImageCopy {
+pub(crate) fn region(aspect: vk::ImageAspectFlags, width: u32, height: u32) -> vk::BufferImageCopy {
     let which = vk::ImageSubresourceLayers::default()
         .aspect_mask(aspect)
         .layer_count(1);

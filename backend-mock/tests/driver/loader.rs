@@ -132,3 +132,61 @@ fn an_instance_outlives_its_mock() {
         );
     }
 }
+
+#[test]
+fn queues_and_features_are_asked_for_once_and_within_bounds() {
+    let raw = Raw::posix();
+    let one = [vk::DeviceQueueCreateInfo::default().queue_priorities(&[1.0])];
+    let info = vk::DeviceCreateInfo::default().queue_create_infos(&one);
+    let create = |info: vk::DeviceCreateInfo| unsafe {
+        raw.instance.create_device(raw.physical, &info, None)
+    };
+    raw.refused(
+        create(info.queue_create_infos(&[one[0].queue_priorities(&[1.0; 5])])),
+        "00382",
+    );
+    raw.refused(create(info.queue_create_infos(&[one[0]; 2])), "02802");
+    raw.refused(
+        create(
+            info.push_next(&mut vk::PhysicalDeviceVulkan12Features::default())
+                .push_next(&mut vk::PhysicalDeviceTimelineSemaphoreFeatures::default()),
+        ),
+        "02830",
+    );
+    raw.refused(
+        create(
+            info.push_next(&mut vk::PhysicalDeviceVulkan13Features::default())
+                .push_next(&mut vk::PhysicalDeviceSynchronization2Features::default()),
+        ),
+        "06532",
+    );
+    unsafe {
+        raw.get_device_queue(1, 0);
+        raw.broke("00384");
+        let first = vk::DeviceQueueInfo2::default();
+        for (info, rule) in [
+            (first.queue_family_index(1), "01842"),
+            (first.queue_index(2), "01843"),
+        ] {
+            raw.get_device_queue2(&info);
+            raw.broke(rule);
+        }
+        assert_eq!(raw.get_device_queue2(&first), raw.queues[0]);
+
+        let instance = raw
+            .mock
+            .entry()
+            .create_instance(&Default::default(), None)
+            .unwrap();
+        let device = instance
+            .create_device(
+                instance.enumerate_physical_devices().unwrap()[0],
+                &info,
+                None,
+            )
+            .unwrap();
+        instance.destroy_instance(None);
+        raw.broke("00629");
+        device.destroy_device(None);
+    }
+}

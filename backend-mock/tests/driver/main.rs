@@ -5,6 +5,8 @@
 
 mod commands;
 mod fences;
+mod image_parameters;
+mod image_transfers;
 mod images;
 mod ledger;
 mod loader;

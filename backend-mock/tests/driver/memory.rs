@@ -303,3 +303,39 @@ fn exported_sizes_are_padded_by_habit_and_to_pages() {
     assert_eq!(size(Profile::posix(), M::DMA_BUF_EXT), 4096);
     assert!(size(Profile::posix().habit(Habit::PadsSizes), M::OPAQUE_FD) > 1000);
 }
+
+#[test]
+fn malformed_requests_are_refused() {
+    let raw = Raw::posix();
+    let buffer = vk::BufferCreateInfo::default()
+        .size(1)
+        .usage(vk::BufferUsageFlags::TRANSFER_SRC);
+    let concurrent = buffer.sharing_mode(vk::SharingMode::CONCURRENT);
+    for (info, rule) in [
+        (buffer.usage(Default::default()), "09500"),
+        (concurrent, "00914"),
+        (concurrent.queue_family_indices(&[0, 2]), "01419"),
+    ] {
+        raw.refused(unsafe { raw.create_buffer(&info, None) }, rule);
+    }
+    raw.refused(
+        raw.allocate(Allocation {
+            export: M::OPAQUE_FD,
+            ..Allocation::of(0)
+        }),
+        "07899",
+    );
+    raw.refused(
+        raw.allocate(Allocation {
+            vmo: (M::ZIRCON_VMO_FUCHSIA, 0),
+            ..Allocation::importing(1, M::OPAQUE_FD, -1)
+        }),
+        "06657",
+    );
+    let memory = raw.memory(128, M::empty());
+    unsafe { raw.map_memory(memory, 0, 100, Default::default()) }.unwrap();
+    let rest = vk::MappedMemoryRange::default()
+        .memory(memory)
+        .size(vk::WHOLE_SIZE);
+    raw.refused(unsafe { raw.flush_mapped_memory_ranges(&[rest]) }, "01389");
+}

@@ -153,3 +153,32 @@ fn a_semaphore_in_use_is_not_destroyed() {
     unsafe { raw.destroy_semaphore(semaphore, None) };
     raw.broke("05149");
 }
+
+#[test]
+fn submit2_polices_fences_and_distances() {
+    let raw = Raw::with(Profile::posix().max_timeline_difference(10));
+    let (timeline, fence) = (raw.timeline(S::empty()), raw.fence(F::empty()));
+    let submit_fence = || unsafe { raw.queue_submit2(raw.queues[0], &[], fence) };
+    submit2(&raw, &[], &[(timeline, 11)]).unwrap();
+    raw.broke("03883");
+    submit2(&raw, &[(timeline, 22)], &[]).unwrap();
+    raw.broke("03884");
+    submit_fence().unwrap();
+    raw.refused(submit_fence(), "04895");
+    raw.host_signal(timeline, 20).unwrap();
+    raw.host_signal(timeline, 22).unwrap();
+    raw.refused(submit_fence(), "04894");
+}
+
+#[test]
+fn a_wait_needs_a_stage_without_synchronization2() {
+    let raw = Raw::on(vkshare_mock::Mock::posix(), |_| true, false);
+    let (semaphores, stages) = ([raw.binary(S::empty())], [vk::PipelineStageFlags::NONE]);
+    let info = vk::SubmitInfo::default()
+        .wait_semaphores(&semaphores)
+        .wait_dst_stage_mask(&stages);
+    raw.refused(
+        unsafe { raw.queue_submit(raw.queues[0], &[info], NO_FENCE) },
+        "03937",
+    );
+}

@@ -128,3 +128,27 @@ fn a_lost_device_fails_its_waits_and_frees_its_peer() {
     );
     assert_eq!(peer.value(imported), 1);
 }
+
+#[test]
+fn a_wait_outlasts_its_patience_for_a_known_thread_or_an_unused_channel() {
+    const PATIENCE: Duration = Duration::from_millis(250);
+    for has_called in [true, false] {
+        let raw = Raw::posix();
+        raw.mock.set_patience(PATIENCE);
+        let timeline = raw.timeline(S::empty());
+        let _channel = (!has_called).then(|| raw.mock.channel());
+        let started = std::sync::Barrier::new(2);
+        thread::scope(|scope| {
+            scope.spawn(|| {
+                if has_called {
+                    raw.value(timeline);
+                }
+                started.wait();
+                thread::sleep(2 * PATIENCE);
+                raw.host_signal(timeline, 1).unwrap();
+            });
+            started.wait();
+            raw.host_wait(timeline, 1, u64::MAX).unwrap();
+        });
+    }
+}
