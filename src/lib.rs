@@ -35,8 +35,8 @@ pub use vkshare_core::{
     HandleTypes, ImageDesc, MAX_MESSAGE_BYTES, MAX_MESSAGE_OBJECTS, MemoryDesc, MemoryTypeIndex,
     MemoryTypes, ModifierSupport, ObjectKind, OwnershipTransfer, ParseHandleTypeError, Payload,
     PayloadState, Permanence, Placement, PlaneLayout, QueueFamily, Refusal, Rejected, Requirements,
-    ResourceDesc, ResourceKind, Result, Rule, Selector, SemaphoreKind, Submission, Support, Ticket,
-    Tiling, Transference, Uuid, Value, Vuid,
+    ResourceDesc, ResourceKind, Result, Rule, Selector, SemaphoreKind, SemaphoreOperation,
+    Submission, Support, Ticket, Tiling, Transference, Uuid, Value, Vuid,
 };
 pub use {vkshare_fd as fd, vkshare_zircon as zircon};
 

@@ -46,7 +46,7 @@ pub use memory::{
     MemoryBuilder, MemoryTypeIndex, MemoryTypes, ModifierSupport, OwnershipTransfer, PlaneLayout,
     Requirements, Resource, ResourceDesc, Tiling,
 };
-pub use queue::{Queue, QueueFamily, Submission, Ticket};
+pub use queue::{Queue, QueueFamily, SemaphoreOperation, Submission, Ticket};
 pub use shared::{Payload, Shared};
 pub use sync::{
     Fence, FenceBuilder, PayloadState, Semaphore, SemaphoreBuilder, SemaphoreKind, SemaphorePool,

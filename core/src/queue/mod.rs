@@ -15,7 +15,7 @@ use smallvec::SmallVec;
 
 pub(crate) use garbage::{Doomed, Uses};
 pub(crate) use progress::{Progress, Work};
-pub use submission::Submission;
+pub use submission::{SemaphoreOperation, Submission};
 
 use self::batch::Batch;
 use self::progress::FenceOwner;
@@ -39,11 +39,13 @@ pub struct Ticket {
 
 /// A device queue, through which vkshare learns the state of semaphores and fences.
 ///
-/// There are two ways to use it, and they can be mixed:
+/// There are three ways to use it, and they can be mixed:
 ///
 /// - [`submit`](Self::submit) checks a batch, submits it, and follows it to completion.
-/// - An engine that calls `vkQueueSubmit` or `vkQueueSubmit2` itself calls [`check`](Self::check)
-///   before and [`record`](Self::record) after.
+/// - [`submit_with`](Self::submit_with) does the same around an engine's own `vkQueueSubmit` or
+///   `vkQueueSubmit2`.
+/// - Where that call is out of reach, [`check`](Self::check) goes before it and
+///   [`record`](Self::record) after.
 ///
 /// Clones refer to the same queue, and take turns at it.
 #[derive(Clone)]
@@ -99,21 +101,56 @@ impl<B: Backend> Queue<B> {
         batch.check(work)?;
 
         let Some(fence) = submission.fence else {
-            self.submit_marked(&submission, work)?;
+            self.submit_marked(&submission, work, context.take_fence(self.slot)?)?;
             *submitted = work.serial;
             batch.commit(work);
             return Ok(self.ticket(work));
         };
-        let is_marker = batch.has_private_fence();
+        // An export or a peer can reset a shareable fence, so one of ours follows it.
+        let follower = (!batch.has_private_fence())
+            .then(|| context.take_fence(self.slot))
+            .transpose()?;
         // SAFETY: the batch and its fence are checked and locked, and the queue is ours.
-        unsafe { self.submit_raw(&submission, fence.raw_fence()) }?;
+        if let Err(error) = unsafe { self.submit_raw(&submission, fence.raw_fence()) } {
+            follower
+                .into_iter()
+                .for_each(|unused| context.return_fence(self.slot, unused));
+            return Err(error);
+        }
         *submitted = work.serial;
         batch.commit(work);
-        // An export or a peer can reset a shareable fence, so one of ours follows it. If that
-        // fails the batch is submitted all the same, and the next marker covers it.
-        if !is_marker {
-            let _ = self.add_marker(&mut submitted);
+        if let Some(follower) = follower {
+            // The batch is submitted whatever happens here. The next submit or wait covers it.
+            let _ = self.add_marker(&mut submitted, follower);
         }
+        Ok(self.ticket(work))
+    }
+
+    /// Checks a batch, has `submit` submit it your way, and records it if that succeeds.
+    ///
+    /// The queue and the batch's objects are locked meanwhile, so `submit` must not pass them to
+    /// vkshare. Completion is learnt as after [`record`](Self::record).
+    ///
+    /// # Safety
+    ///
+    /// `submit` returns `Ok` if, and only if, the driver accepted a batch on this queue with the
+    /// waits, signals and fence of the [`Submission`] that it is given. It does not unwind after
+    /// that.
+    #[doc(alias = "vkQueueSubmit2")]
+    pub unsafe fn submit_with(
+        &self,
+        submission: Submission<'_>,
+        submit: impl FnOnce(&Submission<'_>) -> ash::prelude::VkResult<()>,
+    ) -> Result<Ticket> {
+        let context = self.device.context();
+        let mut submitted = lock(&context.progress(self.slot).submitted);
+        let work = self.work(*submitted + 1);
+        let mut batch = Batch::lock(context, &submission)?;
+        batch.check(work)?;
+        submit(&submission).map_err(failed("vkQueueSubmit"))?;
+        *submitted = work.serial;
+        batch.commit(work);
+        context.poll(self.slot);
         Ok(self.ticket(work))
     }
 
@@ -132,7 +169,6 @@ impl<B: Backend> Queue<B> {
     ///
     /// The driver accepted a batch with exactly these waits, signals and fence. Batches are
     /// recorded in the order of their submission, and nothing has used their objects in between.
-    #[doc(alias = "vkQueueSubmit2")]
     pub unsafe fn record(&self, submission: Submission<'_>) -> Result<Ticket> {
         let context = self.device.context();
         let mut submitted = lock(&context.progress(self.slot).submitted);
@@ -140,6 +176,7 @@ impl<B: Backend> Queue<B> {
         *submitted += 1;
         let work = self.work(*submitted);
         batch.commit(work);
+        context.poll(self.slot);
         Ok(self.ticket(work))
     }
 
@@ -154,17 +191,23 @@ impl<B: Backend> Queue<B> {
     }
 
     /// Whether a submission is known to have finished. Never waits.
+    ///
+    /// One that the device was lost under is an error here and in [`wait`](Self::wait).
     pub fn is_complete(&self, ticket: Ticket) -> Result<bool> {
-        Ok(self.device.context().is_complete(self.redeem(ticket)?))
+        let (context, work) = (self.device.context(), self.redeem(ticket)?);
+        let is_complete = context.is_complete(work);
+        context.check_not_lost(work).map(|()| is_complete)
     }
 
     /// Waits for a submission to finish.
     pub fn wait(&self, ticket: Ticket, timeout: Duration) -> Result<()> {
         let (context, work) = (self.device.context(), self.redeem(ticket)?);
         if !context.is_marked(work) {
-            self.add_marker(&mut lock(&context.progress(self.slot).submitted))?;
+            let mut submitted = lock(&context.progress(self.slot).submitted);
+            self.add_marker(&mut submitted, context.take_fence(self.slot)?)?;
         }
-        context.wait_for(work, timeout)
+        context.wait_for(work, timeout)?;
+        context.check_not_lost(work)
     }
 
     /// Waits for every submission that vkshare has made or been told of.
@@ -214,16 +257,20 @@ impl<B: Backend> Queue<B> {
     }
 
     /// Submits a fence and nothing else. `submitted` is the queue's locked serial.
-    fn add_marker(&self, submitted: &mut u64) -> Result<()> {
-        self.submit_marked(&Submission::new(), self.work(*submitted + 1))?;
+    fn add_marker(&self, submitted: &mut u64, fence: vk::Fence) -> Result<()> {
+        self.submit_marked(&Submission::new(), self.work(*submitted + 1), fence)?;
         *submitted += 1;
         Ok(())
     }
 
-    /// Submits a checked batch with a fence of the queue's own, while the queue is locked.
-    fn submit_marked(&self, submission: &Submission<'_>, work: Work) -> Result<()> {
+    /// Submits a checked batch with a fence from `take_fence`, while the queue is locked.
+    fn submit_marked(
+        &self,
+        submission: &Submission<'_>,
+        work: Work,
+        fence: vk::Fence,
+    ) -> Result<()> {
         let context = self.device.context();
-        let fence = context.take_fence(self.slot)?;
         // SAFETY: the batch is checked and locked, the fence is idle, and the queue is ours.
         let outcome = unsafe { self.submit_raw(submission, fence) };
         match outcome {

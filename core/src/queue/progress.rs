@@ -64,6 +64,8 @@ pub(crate) struct Progress {
     completed: AtomicU64,
     /// The last submission seen to have signaled something, so that its fence is about to.
     reached: AtomicU64,
+    /// The first submission that ended with the device's loss and not by finishing, or 0.
+    first_lost: AtomicU64,
     pub(super) has_blockers: AtomicBool,
     /// No other lock is taken while this one is held.
     pub(super) log: Mutex<Log>,
@@ -116,20 +118,40 @@ impl Context {
 
     pub(super) fn poll(&self, queue: u32) {
         let log = lock(&self.progress(queue).log);
-        let has_signaled = |marker: &&Marker| {
+        let mut over = None;
+        for marker in &log.markers {
             // SAFETY: a marker's fence is alive, and nobody resets it while the log is locked.
-            let status = unsafe { self.raw.get_fence_status(marker.fence) };
-            matches!(status, Ok(true) | Err(vk::Result::ERROR_DEVICE_LOST))
-        };
-        if let Some(serial) = log
-            .markers
-            .iter()
-            .take_while(has_signaled)
-            .map(|m| m.serial)
-            .last()
-        {
+            match unsafe { self.raw.get_fence_status(marker.fence) } {
+                Ok(true) => {}
+                Err(vk::Result::ERROR_DEVICE_LOST) => self.note_lost(queue, over),
+                _ => break,
+            }
+            over = Some(marker.serial);
+        }
+        if let Some(serial) = over {
             self.retire(log, Work { queue, serial });
         }
+    }
+
+    /// Records a device loss, which took all after the serial `finished` or what is retired.
+    #[cold]
+    fn note_lost(&self, queue: u32, finished: Option<u64>) {
+        let progress = self.progress(queue);
+        let first = 1 + finished.unwrap_or_else(|| progress.completed.load(Ordering::Acquire));
+        let (set, get) = (Ordering::AcqRel, Ordering::Acquire);
+        let _ = progress.first_lost.compare_exchange(0, first, set, get);
+    }
+
+    /// Lost work is retired like any other, so that its objects can go, but it is no success.
+    pub(super) fn check_not_lost(&self, work: Work) -> Result<()> {
+        let first = self.progress(work.queue).first_lost.load(Ordering::Acquire);
+        if (1..=work.serial).contains(&first) {
+            return Err(Error::driver(
+                "vkGetFenceStatus",
+                vk::Result::ERROR_DEVICE_LOST,
+            ));
+        }
+        Ok(())
     }
 
     pub(crate) fn poll_all(&self) {
@@ -172,6 +194,9 @@ impl Context {
         log.markers[index].waiters -= 1;
         if log.retirers > 0 {
             progress.waiter_left.notify_all();
+        }
+        if waited == Err(vk::Result::ERROR_DEVICE_LOST) {
+            self.note_lost(work.queue, None);
         }
         if matches!(waited, Ok(()) | Err(vk::Result::ERROR_DEVICE_LOST)) {
             self.retire(log, Work { serial, ..work });

@@ -20,6 +20,38 @@ pub(super) struct Operation<'a> {
     pub(super) stages: vk::PipelineStageFlags,
 }
 
+/// A wait or a signal of a [`Submission`], as an engine needs it for its own submit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SemaphoreOperation {
+    /// The semaphore.
+    pub semaphore: vk::Semaphore,
+    /// The value, if it is a timeline.
+    pub value: Option<u64>,
+    /// The stages that a wait holds up, or that a signal comes after.
+    pub stages: vk::PipelineStageFlags,
+}
+
+impl From<SemaphoreOperation> for vk::SemaphoreSubmitInfo<'_> {
+    fn from(operation: SemaphoreOperation) -> Self {
+        let stages = vk::PipelineStageFlags2::from_raw(operation.stages.as_raw().into());
+        Self::default()
+            .semaphore(operation.semaphore)
+            .value(operation.value.unwrap_or(0))
+            .stage_mask(stages)
+    }
+}
+
+impl Operation<'_> {
+    fn raw(&self) -> SemaphoreOperation {
+        SemaphoreOperation {
+            semaphore: self.semaphore.raw_semaphore(),
+            value: self.value,
+            stages: self.stages,
+        }
+    }
+}
+
 /// One batch for a [`Queue`](crate::Queue): waits, then commands, then signals and a fence.
 ///
 /// It allocates nothing for up to eight waits, eight signals and eight resources.
@@ -120,6 +152,26 @@ impl<'a> Submission<'a> {
         self
     }
 
+    /// The waits, in order.
+    pub fn raw_waits(&self) -> impl ExactSizeIterator<Item = SemaphoreOperation> {
+        self.waits.iter().map(Operation::raw)
+    }
+
+    /// The signals, in order.
+    pub fn raw_signals(&self) -> impl ExactSizeIterator<Item = SemaphoreOperation> {
+        self.signals.iter().map(Operation::raw)
+    }
+
+    /// The command buffers.
+    pub fn raw_commands(&self) -> &'a [vk::CommandBuffer] {
+        self.commands
+    }
+
+    /// The fence, or a null handle.
+    pub fn raw_fence(&self) -> vk::Fence {
+        self.fence.map_or(vk::Fence::null(), Tracked::raw_fence)
+    }
+
     pub(super) fn objects(&self) -> impl Iterator<Item = &'a Tracked> {
         let semaphores = self.waits.iter().chain(&self.signals);
         semaphores
@@ -130,17 +182,11 @@ impl<'a> Submission<'a> {
 
 impl fmt::Debug for Submission<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let list = |operations: &[Operation<'_>]| -> Vec<_> {
-            operations
-                .iter()
-                .map(|each| (each.semaphore.raw, each.value))
-                .collect()
-        };
         f.debug_struct("Submission")
-            .field("waits", &list(&self.waits))
+            .field("waits", &Vec::from_iter(self.raw_waits()))
             .field("commands", &self.commands)
-            .field("signals", &list(&self.signals))
-            .field("fence", &self.fence.map(|fence| fence.raw))
+            .field("signals", &Vec::from_iter(self.raw_signals()))
+            .field("fence", &self.raw_fence())
             .finish_non_exhaustive()
     }
 }

@@ -175,7 +175,7 @@ impl<B: Backend> SyncObject<B> {
     /// Exports as the best type, unless that would give a reference that has been given before.
     pub(super) fn export_if_needed(&self) -> Result<Option<Shared<B>>> {
         let payloads = &mut lock(&self.tracked.state).payloads;
-        (!payloads.current().is_shared)
+        (!payloads.current().is_given_out)
             .then(|| self.export_locked(payloads, None))
             .transpose()
             .map_err(|error| name_rule(&self.device, self.tracked.kind, error))
@@ -200,7 +200,8 @@ impl<B: Backend> SyncObject<B> {
 
         match tracked.raw {
             _ if !handle_type.copies() => {
-                payloads.current_mut().is_shared = true;
+                let current = payloads.current_mut();
+                (current.is_shared, current.is_given_out) = (true, true);
                 tracked
                     .timeline
                     .iter()

@@ -53,6 +53,8 @@ pub(crate) struct Record {
     imported_from: Option<HandleType>,
     /// Others hold it by reference, so `signal` is only our side of the story.
     pub(crate) is_shared: bool,
+    /// This object has exported a reference to it.
+    pub(crate) is_given_out: bool,
 }
 
 impl Record {
@@ -64,6 +66,7 @@ impl Record {
             export_types,
             imported_from: None,
             is_shared: false,
+            is_given_out: false,
         }
     }
 

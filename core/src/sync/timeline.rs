@@ -186,6 +186,11 @@ impl Timeline {
     /// `known` lags behind the timeline, so a value that looks too far gets a second look.
     fn check_distance(&self, context: &Context, value: u64, vuid: Vuid) -> Result<()> {
         let check = || lock(&self.log).check_distance(context, value, vuid);
+        let has_limit = context.physical.max_timeline_difference != u64::MAX;
+        if has_limit && self.is_shared.load(Ordering::Acquire) {
+            // A peer may have taken it so far ahead that the value is too low.
+            self.read(context)?;
+        }
         check().or_else(|_| self.read(context).and_then(|_| check()))
     }
 
