@@ -13,6 +13,9 @@ type Barrier = vk::ImageMemoryBarrier<'static>;
 const LAYOUT: vk::ImageLayout = vk::ImageLayout::GENERAL;
 const ALL: vk::PipelineStageFlags = vk::PipelineStageFlags::ALL_COMMANDS;
 
+/// A frame takes several passes, as a real one does, so a reader that did not wait would see it unfinished.
+const UNDERCOATS: usize = 4;
+
 /// One command buffer. Record into it only while it is not running.
 pub(crate) struct Commands<B: Backend> {
     queue: Queue<B>,
@@ -57,18 +60,21 @@ impl<B: Backend> Commands<B> {
         acquire: Barrier,
         release: Barrier,
     ) -> Result<&[vk::CommandBuffer]> {
-        let color = vk::ClearColorValue {
-            float32: color.map(|channel| f32::from(channel) / 255.0),
-        };
-        // SAFETY: the image is a transfer destination, in `LAYOUT` after `acquire`.
-        self.record(acquire, release, |device, commands| unsafe {
-            device.cmd_clear_color_image(
-                commands,
-                image.raw(),
-                LAYOUT,
-                &color,
-                &[image.desc().whole()],
-            );
+        let coats = std::iter::repeat_n([0; 4], UNDERCOATS).chain([color]);
+        let (range, none) = ([image.desc().whole()], vk::DependencyFlags::empty());
+        let dry = [vk::MemoryBarrier::default()
+            .src_access_mask(vk::AccessFlags::TRANSFER_WRITE)
+            .dst_access_mask(vk::AccessFlags::TRANSFER_WRITE)];
+        self.record(acquire, release, |device, commands| {
+            for coat in coats {
+                let float32 = coat.map(|channel| f32::from(channel) / 255.0);
+                let coat = vk::ClearColorValue { float32 };
+                // SAFETY: the image is a transfer destination, in `LAYOUT` after `acquire`.
+                unsafe {
+                    device.cmd_clear_color_image(commands, image.raw(), LAYOUT, &coat, &range);
+                    device.cmd_pipeline_barrier(commands, ALL, ALL, none, &dry, &[], &[]);
+                }
+            }
         })
     }
 

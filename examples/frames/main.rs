@@ -5,7 +5,7 @@
 //! as they are on opaque fds, on dma-bufs and sync fds, on Fuchsia, and on the mock.
 //!
 //! ```text
-//! frames [--memory TYPE] [--semaphore TYPE] [--frames N] [--mock | --check]
+//! frames [--memory TYPE] [--semaphore TYPE] [--linear] [--frames N] [--mock | --check]
 //! ```
 
 mod commands;

@@ -1,7 +1,7 @@
 //! The command line.
 
 use vkshare::generic::{Device, Semaphore};
-use vkshare::{Backend, HandleType};
+use vkshare::{Backend, HandleType, Tiling};
 
 use crate::Result;
 
@@ -19,6 +19,7 @@ pub(crate) struct Options {
     /// With no type named, vkshare picks the best.
     pub(crate) memory: Option<HandleType>,
     semaphore: Option<HandleType>,
+    pub(crate) tiling: Tiling,
 }
 
 impl Options {
@@ -28,12 +29,14 @@ impl Options {
             frames: 300,
             memory: None,
             semaphore: None,
+            tiling: Tiling::Auto,
         };
         while let Some(argument) = arguments.next() {
             let mut value = || arguments.next().ok_or(format!("{argument} needs a value"));
             match argument.as_str() {
                 "--check" => options.mode = Mode::Check,
                 "--mock" => options.mode = Mode::Mock,
+                "--linear" => options.tiling = Tiling::Linear,
                 "--frames" => options.frames = value()?.parse()?,
                 "--memory" => options.memory = Some(value()?.parse()?),
                 "--semaphore" => options.semaphore = Some(value()?.parse()?),

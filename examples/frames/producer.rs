@@ -17,12 +17,8 @@ pub(crate) fn run<B: Backend>(
 
     // Share the image once. Its descriptor travels with it, so the consumer needs to know nothing.
     let usage = vk::ImageUsageFlags::TRANSFER_SRC | vk::ImageUsageFlags::TRANSFER_DST;
-    let builder = device.image(ImageDesc::new_2d(
-        vk::Format::R8G8B8A8_UNORM,
-        WIDTH,
-        HEIGHT,
-        usage,
-    ));
+    let desc = ImageDesc::new_2d(vk::Format::R8G8B8A8_UNORM, WIDTH, HEIGHT, usage);
+    let builder = device.image(desc.tiling(options.tiling.clone()));
     let image = match options.memory {
         None => builder.exportable().build()?,
         Some(named) => builder.exportable_as(named).build()?,

@@ -45,9 +45,10 @@ pub(crate) fn run(
 
 pub(super) fn everything(executables: &[Executable], options: &guest::Options) -> Result<String> {
     let mut suite = Suite::whole(Rig::Guest, executables)?;
+    // Linear tiling, because this driver misleads the layer about images that have a modifier.
     suite.add_demo(
         executables,
-        &["--memory", "dma-buf", "--semaphore", "sync-fd"],
+        &["--memory", "dma-buf", "--semaphore", "sync-fd", "--linear"],
     );
     suite.judge(guest::run(&suite.jobs, options)?)
 }
