@@ -11,6 +11,8 @@ mod driver;
 #[cfg(target_os = "linux")]
 pub mod fd;
 #[cfg(target_os = "linux")]
+pub mod idle;
+#[cfg(target_os = "linux")]
 mod isolation;
 mod layer;
 mod rig;

@@ -29,6 +29,8 @@ enum Task {
     Guest(task::guest::Args),
     /// Compile for Fuchsia, Android, FreeBSD, macOS and Windows
     Cross(task::cross::Args),
+    /// Measure vkshare beside raw ash and vulkano, on SwiftShader
+    Bench(task::bench::Args),
     /// Check formatting, clippy and rustdoc
     Lint,
     /// Check the libraries with the oldest supported Rust
@@ -48,6 +50,7 @@ impl Task {
             Self::Test(args) => task::test::run(args)?,
             Self::Guest(args) => task::guest::run(args)?,
             Self::Cross(args) => task::cross::run(args)?,
+            Self::Bench(args) => task::bench::run(args)?,
             Self::Msrv => task::msrv::run()?,
             Self::Lint => task::lint::run()?,
             Self::Rig(args) => task::rig::run(args)?,

@@ -95,7 +95,11 @@ impl ImageDesc {
             info = info.push_next(stencil);
         }
         let mut shareable = vk::ExternalImageFormatProperties::default();
-        let mut answer = vk::ImageFormatProperties2::default().push_next(&mut shareable);
+        let mut answer = vk::ImageFormatProperties2::default();
+        // The validation layer warns of an answer to a question that was not asked.
+        if handle_type.is_some() {
+            answer = answer.push_next(&mut shareable);
+        }
         // SAFETY: a Vulkan 1.1 query, about valid parameters and enabled extensions.
         let outcome = unsafe {
             let (instance, physical) = (&context.instance, context.physical.raw);

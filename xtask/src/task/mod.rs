@@ -1,5 +1,6 @@
 //! One module for each subcommand.
 
+pub(crate) mod bench;
 pub(crate) mod cross;
 pub(crate) mod demo;
 pub(crate) mod guest;

@@ -25,6 +25,7 @@ const STEPS: &[Step] = &[
     ("lavapipe25", |build| on_host(Rig::Lavapipe25, build)),
     ("demo", |build| demo(Some(Rig::Swiftshader), &[], build)),
     ("demo-mock", |build| demo(None, &["--mock"], build)),
+    ("wgpu", |_| wgpu()),
     ("guest", |build| {
         task::guest::everything(build.executables()?, &guest::Options::default())
     }),
@@ -96,8 +97,13 @@ pub(super) fn run_all<'a>(
 /// `cargo test`, doctests included, as on a machine with no driver.
 fn plain(build: &Build) -> Result<String> {
     build.executables()?;
+    without_a_driver(&Selection::default())
+}
+
+fn without_a_driver(selection: &Selection) -> Result<String> {
     let finished = rig::hide_drivers(&mut workspace::cargo())
         .args(["test", "--no-fail-fast"])
+        .args(selection.cargo_arguments())
         .tee(TIME_LIMIT)?;
     ensure!(
         finished.code == 0,
@@ -116,6 +122,33 @@ fn demo(rig: Option<Rig>, arguments: &[&str], build: &Build) -> Result<String> {
     let mut suite = Suite::default();
     suite.add_demo(build.executables()?, arguments);
     run_suite(&suite, rig)
+}
+
+/// The wgpu crate, which no other step builds: its tests and its example, under the layer.
+fn wgpu() -> Result<String> {
+    let selection = Selection {
+        packages: vec!["vkshare-wgpu".into()],
+        ..Selection::default()
+    };
+    let executables = artifacts::build_tests(&selection)?;
+    let plain = without_a_driver(&selection)?;
+
+    let mut suite = Suite::default();
+    suite.add_ignored_tests(Rig::Swiftshader, &executables, "")?;
+    ensure!(!suite.jobs.is_empty(), "no test needs SwiftShader");
+    let example = executables.iter().find(|it| it.name == "exchange");
+    let example = example.context("the example `exchange` was not built")?;
+    suite.jobs.push(job::Job {
+        label: example.name.clone(),
+        program: example.path.clone(),
+        arguments: Vec::new(),
+        folder: example.package_folder.clone(),
+        validate: true,
+        proof: job::Proof::Frames,
+    });
+    suite.jobs.iter_mut().for_each(|job| job.validate = true);
+    let on_rig = run_suite(&suite, Some(Rig::Swiftshader))?;
+    Ok(format!("{plain} with no driver; {on_rig} on SwiftShader"))
 }
 
 fn run_suite(suite: &Suite, rig: Option<Rig>) -> Result<String> {

@@ -1,0 +1,163 @@
+//! No allocation in the steady state, and no growth.
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+
+use vkshare::generic::{Device, Queue};
+use vkshare::{Backend, HandleType, Submission};
+use vkshare_testkit::{TIMEOUT, idle};
+
+use crate::{idle_fd, idle_zircon, semaphore};
+
+thread_local! {
+    static ALLOCATIONS: Cell<u64> = const { Cell::new(0) };
+}
+
+struct Counting;
+
+// SAFETY: every call goes on to the system's allocator. Growing a block goes through `alloc`.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
+        // SAFETY: the caller's promise.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        // SAFETY: the caller's promise.
+        unsafe { System.dealloc(block, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+/// This thread's allocations in `rounds` calls of `round`, after a few to warm up.
+fn allocations(rounds: u64, mut round: impl FnMut()) -> u64 {
+    (0..8).for_each(|_| round());
+    let before = ALLOCATIONS.get();
+    (0..rounds).for_each(|_| round());
+    ALLOCATIONS.get() - before
+}
+
+#[test]
+fn the_counter_sees_an_allocation() {
+    assert_eq!(
+        allocations(10, || drop(std::hint::black_box(Box::new(0)))),
+        10
+    );
+}
+
+/// Signal, export, import and wait: into one semaphore, into a new one and into a pooled one.
+fn assert_frames_allocate_nothing<B: Backend>(
+    device: &Device<B>,
+    queue: &Queue<B>,
+    handle_type: HandleType,
+) {
+    let (source, mut target) = (
+        semaphore(device, handle_type),
+        semaphore(device, handle_type),
+    );
+    let mut pool = device.semaphore().pool().unwrap();
+    let memory = device.memory(4096).exportable().build().unwrap();
+    let signaled = || {
+        queue
+            .submit(Submission::new().signal(&source).uses_memory(&memory))
+            .unwrap();
+        source.export().unwrap()
+    };
+    let consume = |semaphore: &_| {
+        let ticket = queue.submit(Submission::new().wait(semaphore)).unwrap();
+        queue.wait(ticket, TIMEOUT).unwrap();
+    };
+    let counted = allocations(1000, || {
+        target.import(signaled()).unwrap();
+        consume(&target);
+        consume(&device.import_semaphore(signaled()).unwrap());
+        let pooled = pool.import(signaled()).unwrap();
+        consume(&pooled);
+        pool.recycle(pooled);
+    });
+    assert_eq!(counted, 0, "{handle_type}");
+}
+
+#[test]
+fn semaphores_allocate_nothing() {
+    let (device, queue) = idle_fd();
+    assert_frames_allocate_nothing(&device, &queue, HandleType::OpaqueFd);
+    assert_frames_allocate_nothing(&device, &queue, HandleType::SyncFd);
+    let (device, queue) = idle_zircon();
+    assert_frames_allocate_nothing(&device, &queue, HandleType::ZirconEvent);
+}
+
+#[test]
+fn fences_allocate_nothing() {
+    let (device, queue) = idle_fd();
+    let mut source = device
+        .fence()
+        .exportable_as(HandleType::SyncFd)
+        .build()
+        .unwrap();
+    let mut target = device.fence().build().unwrap();
+    let counted = allocations(1000, || {
+        queue.submit(Submission::new().fence(&mut source)).unwrap();
+        target.import(source.export().unwrap()).unwrap();
+        target.wait(TIMEOUT).unwrap();
+        target.reset().unwrap();
+    });
+    assert_eq!(counted, 0);
+}
+
+#[test]
+fn a_memory_export_allocates_nothing_and_an_import_only_its_object() {
+    fn check<B: Backend>(device: &Device<B>) {
+        let memory = device.memory(4096).exportable().build().unwrap();
+        assert_eq!(
+            allocations(1000, || idle::discard(memory.export().unwrap())),
+            0
+        );
+        let import = || drop(device.import_memory(memory.export().unwrap()).unwrap());
+        assert_eq!(allocations(1000, import), 1000);
+    }
+    check(&idle_fd().0);
+    check(&idle_zircon().0);
+}
+
+/// With no allocation there is no growth. Nothing here waits, which would tidy up.
+#[test]
+fn a_million_submits_allocate_nothing() {
+    let (device, queue) = idle_fd();
+    let timeline = device.semaphore().timeline().build().unwrap();
+    let mut value = 0;
+    let counted = allocations(1_000_000 / 2, || {
+        value += 1;
+        let dropped_in_use = device.semaphore().build().unwrap();
+        queue
+            .submit(
+                Submission::new()
+                    .wait_value(&timeline, value - 1)
+                    .signal(&dropped_in_use),
+            )
+            .unwrap();
+        queue
+            .submit(
+                Submission::new()
+                    .wait(&dropped_in_use)
+                    .signal_value(&timeline, value),
+            )
+            .unwrap();
+    });
+    assert_eq!(counted, 0);
+}
+
+mod swiftshader {
+    use super::*;
+
+    /// Without the validation layer, whose callback allocates.
+    #[test]
+    #[ignore = "needs SwiftShader: cargo xtask test"]
+    fn semaphores_allocate_nothing() {
+        let (device, queue) = vkshare::open(&Default::default()).unwrap();
+        assert_frames_allocate_nothing(&device, &queue, HandleType::OpaqueFd);
+    }
+}

@@ -1,0 +1,68 @@
+//! The glue on real drivers. `cargo xtask test wgpu` runs this with the validation layer forced on.
+
+#![cfg(target_os = "linux")]
+
+mod swiftshader {
+    mod handover;
+    mod wrapping;
+}
+
+use vkshare::ash::vk;
+use vkshare::{Buffer, ImageDesc, Submission};
+use vkshare_testkit::{TIMEOUT, transfer_buffer};
+use vkshare_wgpu::{Error, Gpu, Owner, SharedBuffer, SharedTexture};
+
+const SIDE: u32 = 64;
+const BYTES: usize = (SIDE * SIDE * 4) as usize;
+
+fn adapter() -> wgpu::Adapter {
+    let mut options = wgpu::InstanceDescriptor::new_without_display_handle();
+    options.flags = wgpu::InstanceFlags::empty();
+    let instance = wgpu::Instance::new(options);
+    pollster::block_on(instance.request_adapter(&Default::default())).expect("no adapter")
+}
+
+fn open() -> Gpu {
+    Gpu::open(&adapter(), &Default::default()).unwrap()
+}
+
+fn image_desc() -> ImageDesc {
+    use vk::ImageUsageFlags as Usage;
+    let usage = Usage::TRANSFER_SRC | Usage::TRANSFER_DST | Usage::SAMPLED;
+    ImageDesc::new_2d(vk::Format::R8G8B8A8_UNORM, SIDE, SIDE, usage)
+}
+
+fn new_texture(gpu: &Gpu) -> SharedTexture {
+    let image = gpu.sharing().image(image_desc()).exportable();
+    gpu.wrap_image(image.build().unwrap(), Owner::Wgpu).unwrap()
+}
+
+fn exportable_buffer(gpu: &Gpu) -> Buffer {
+    let buffer = gpu.sharing().buffer(transfer_buffer(BYTES as u64));
+    buffer.host_visible().exportable().build().unwrap()
+}
+
+fn new_buffer(gpu: &Gpu) -> SharedBuffer {
+    let buffer = exportable_buffer(gpu);
+    gpu.wrap_buffer(buffer, Owner::Wgpu).unwrap()
+}
+
+fn nothing<'a>() -> Submission<'a> {
+    Submission::new()
+}
+
+fn finish(gpu: &Gpu) {
+    let wait = wgpu::PollType::Wait {
+        submission_index: None,
+        timeout: Some(TIMEOUT),
+    };
+    gpu.device().poll(wait).unwrap();
+}
+
+#[track_caller]
+fn assert_unsupported<T: std::fmt::Debug>(outcome: Result<T, Error>, words: &str) {
+    match outcome {
+        Err(Error::Unsupported(reason)) => assert!(reason.contains(words), "{reason}"),
+        other => panic!("not refused for {words:?}: {other:?}"),
+    }
+}

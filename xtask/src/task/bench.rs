@@ -1,0 +1,30 @@
+//! `cargo xtask bench`: criterion, then vkshare beside ash and vulkano, on SwiftShader.
+
+use anyhow::Result;
+
+use crate::process::Run;
+use crate::rig::Rig;
+use crate::workspace;
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Args {
+    /// Leave criterion out, and only measure side by side
+    #[arg(long)]
+    no_criterion: bool,
+}
+
+pub(crate) fn run(Args { no_criterion }: Args) -> Result<()> {
+    let vulkan = Rig::Swiftshader.set_up()?;
+    let medians = workspace::root().join("target/bench.json");
+    let targets = ["operations", "side_by_side"];
+    for target in &targets[usize::from(no_criterion)..] {
+        let mut cargo = workspace::cargo();
+        vulkan.apply(&mut cargo)?;
+        cargo
+            .args(["bench", "--package", "vkshare-benches", "--bench", target])
+            .env("VKSHARE_BENCH_JSON", &medians)
+            .run()?;
+    }
+    println!("\nwrote {}", medians.display());
+    Ok(())
+}
