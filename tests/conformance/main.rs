@@ -1,0 +1,29 @@
+//! One suite, generic over the backend, on every rig.
+//!
+//! With `VKSHARE_RIG` set it runs on that real driver, and otherwise on the mock driver. A case
+//! that a rig cannot support is listed as ignored.
+
+mod binary;
+mod channel;
+mod memory;
+mod rigs;
+mod stage;
+mod suite;
+mod timeline;
+
+use std::process::ExitCode;
+
+use libtest_mimic::Arguments;
+
+fn main() -> ExitCode {
+    let mut arguments = Arguments::from_args();
+    let trials = match vkshare_testkit::Rig::from_env() {
+        None => rigs::mocks(),
+        Some(rig) => {
+            // Its cases share two devices, and count the process's descriptors.
+            arguments.test_threads = Some(1);
+            rigs::real(rig)
+        }
+    };
+    libtest_mimic::run(&arguments, trials).exit_code()
+}
