@@ -10,7 +10,7 @@
 //!   [`Vuid`], the two values that disagree and the remedy, in release builds too.
 //! - **Handles are owned values.** An export gives a [`Shared`]: a handle and the [`Descriptor`]
 //!   that makes its import checkable. A [`Channel`] carries it to another process.
-//! - **`unsafe` marks real promises only:** adopting raw objects, submitting or reporting raw work,
+//! - **`unsafe` marks real promises only:** adopting or opening a device, submitting or reporting raw work,
 //!   and vouching for an opaque handle, whose contents the kernel cannot confirm.
 //! - **Nothing blocks forever.** Every wait takes a timeout, and dropping an object that a queue
 //!   still uses defers its destruction.
@@ -29,6 +29,7 @@ pub use ash;
 pub use native::Native;
 #[cfg(feature = "loaded")]
 pub use open::open;
+pub use vkshare_core::backend;
 pub use vkshare_core::{
     Backend, BufferDesc, Capabilities, Child, DecodeError, Dedication, Descriptor, DeviceIdentity,
     DrmFourcc, DrmModifier, ENCODING_VERSION, Enabled, Error, Exit, Feature, HandleType,

@@ -10,8 +10,13 @@ use crate::{Device, Native, Queue, Result, Rule, Selector};
 /// # Errors
 ///
 /// [`Rule::NoVulkan`] with no library, and [`Rule::NoDevice`] with no device that fits.
+///
+/// # Safety
+///
+/// Whoever gets an opaque handle that the device exports reaches its payload only through a graphics
+/// API. [`Device::adopt`](crate::generic::Device::adopt) says why.
 #[cfg_attr(docsrs, doc(cfg(feature = "loaded")))]
-pub fn open(selector: &Selector) -> Result<(Device, Queue)> {
+pub unsafe fn open(selector: &Selector) -> Result<(Device, Queue)> {
     static LIBRARY: OnceLock<ash::Entry> = OnceLock::new();
     let entry = match LIBRARY.get() {
         Some(entry) => entry,
@@ -23,6 +28,6 @@ pub fn open(selector: &Selector) -> Result<(Device, Queue)> {
             LIBRARY.get_or_init(|| entry)
         }
     };
-    // SAFETY: the system's drivers deal in the system's handles.
+    // SAFETY: the system's drivers deal in the system's handles; the rest is the caller's promise.
     unsafe { Device::open_with(Native::default(), entry, selector) }
 }

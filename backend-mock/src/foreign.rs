@@ -92,10 +92,20 @@ impl Mock {
 
     /// A [`vmo`](Self::vmo) that the kernel reports as resizable, say.
     pub fn vmo_with_flags(&self, contents: &[u8], flags: VmoFlags) -> Handle {
+        self.mint_vmo(contents, flags, false)
+    }
+
+    /// A [`vmo`](Self::vmo) that the kernel reports as another one's child, as sysmem's are.
+    pub fn child_vmo(&self, contents: &[u8]) -> Handle {
+        self.mint_vmo(contents, VmoFlags::NONE, true)
+    }
+
+    fn mint_vmo(&self, contents: &[u8], flags: VmoFlags, has_parent: bool) -> Handle {
         let len = (contents.len() as u64).next_multiple_of(PAGE_SIZE);
         self.mint(Object::Vmo {
             memory: foreign_memory(contents, len),
             flags,
+            has_parent,
         })
     }
 

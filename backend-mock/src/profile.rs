@@ -82,6 +82,8 @@ pub struct Profile {
     pub(crate) max_timeline_difference: u64,
     pub(crate) modifiers: Vec<u64>,
     pub(crate) importable_memory_types: u32,
+    pub(crate) resource_memory_types: u32,
+    pub(crate) max_allocations: u32,
     pub(crate) extensions: Vec<&'static CStr>,
     pub(crate) platform: Platform,
     pub(crate) real_fds: bool,
@@ -123,6 +125,8 @@ impl Profile {
             max_timeline_difference: u64::MAX,
             modifiers: vec![modifier::LINEAR, modifier::TILED, modifier::COMPRESSED],
             importable_memory_types: u32::MAX,
+            resource_memory_types: u32::MAX,
+            max_allocations: u32::MAX,
             extensions: [&COMMON_EXTENSIONS, extensions].concat(),
             offers: offers
                 .iter()
@@ -197,6 +201,14 @@ impl Profile {
     /// Is another driver version, as far as opaque handles go.
     pub fn driver_uuid(mut self, uuid: [u8; 16]) -> Self {
         self.uuids.driver = uuid;
+        self.unlike_real_drivers()
+    }
+
+    /// A real device would import the exports of a mock that had its UUIDs, and they hold nothing.
+    fn unlike_real_drivers(mut self) -> Self {
+        if self.real_fds {
+            self.uuids.driver[..8].copy_from_slice(b"vkshare ");
+        }
         self
     }
 
@@ -249,6 +261,7 @@ impl Profile {
     /// Deals in the process's real file descriptors, as [`vkshare_fd::Fd`] needs.
     ///
     /// Only opaque fds are left, since a process cannot make sync files or dma-bufs by itself.
+    /// The driver UUID's first half is fixed, so that no real device takes them for its own.
     /// They work within this process only. [`Mock::open_fd`](crate::Mock::open_fd) applies this.
     #[cfg(target_os = "linux")]
     pub fn real_fds(mut self) -> Self {
@@ -256,6 +269,7 @@ impl Profile {
         self.offers
             .retain(|offer| offer.kind == HandleType::OpaqueFd);
         self.without_extension(ext::external_memory_dma_buf::NAME)
+            .unlike_real_drivers()
     }
 
     fn restrict(
@@ -312,6 +326,19 @@ impl Profile {
     /// Type 0 is device-local, type 1 host-coherent, type 2 host-visible but not coherent.
     pub fn importable_memory_types(mut self, bits: u32) -> Self {
         self.importable_memory_types = bits;
+        self
+    }
+
+    /// Lets buffers and images live only in these memory types, one bit each.
+    pub fn resource_memory_types(mut self, bits: u32) -> Self {
+        self.resource_memory_types = bits;
+        self
+    }
+
+    /// Reports this limit on a device's allocations. The default is no limit.
+    #[doc(alias = "maxMemoryAllocationCount")]
+    pub fn max_allocations(mut self, count: u32) -> Self {
+        self.max_allocations = count;
         self
     }
 

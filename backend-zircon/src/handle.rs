@@ -12,9 +12,8 @@ use crate::kernel::{
 
 /// An open Zircon handle of any type. Dropping it closes it.
 ///
-/// On Fuchsia this is as small as a `zx_handle_t`, and converts from and to
-/// `fuchsia_zircon::Handle`. For another `zx` crate, use [`from_raw`](Self::from_raw) and
-/// [`into_raw`](Self::into_raw).
+/// On Fuchsia this is as small as a `zx_handle_t`. [`from_raw`](Self::from_raw) and
+/// [`into_raw`](Self::into_raw) convert from and to the handles of any `zx` crate.
 #[doc(alias = "zx_handle_t")]
 pub struct Handle<K: Kernel> {
     pub(crate) kernel: K,
@@ -117,9 +116,10 @@ impl<K: Kernel> Handle<K> {
             }
             Err(status) => return Err(status.into_error(GET_INFO)),
         };
-        // With any of these, pages can vanish under the driver's mapping after the check.
+        // With any of these, pages can vanish under the driver's mapping after the check. So they
+        // can with a reference, which shrinks with its parent and does not show that it could.
         let unstable = VmoFlags::RESIZABLE | VmoFlags::PAGER_BACKED | VmoFlags::DISCARDABLE;
-        let certainty = if info.flags.intersects(unstable) {
+        let certainty = if info.flags.intersects(unstable) || info.has_parent {
             Certainty::Plausible
         } else {
             Certainty::Verified

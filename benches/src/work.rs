@@ -19,7 +19,9 @@ pub struct Comparison {
 /// The device that the environment selects.
 pub fn open() -> (Device, Queue) {
     let selector = Selector::new().sharing(ObjectKind::BinarySemaphore);
-    vkshare::open(&selector).expect("no driver that shares semaphores: use `cargo xtask bench`")
+    // SAFETY: handles stay within this program, which uses them only through Vulkan.
+    unsafe { vkshare::open(&selector) }
+        .expect("no driver that shares semaphores: use `cargo xtask bench`")
 }
 
 macro_rules! in_one_process {

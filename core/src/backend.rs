@@ -24,7 +24,8 @@ use crate::{
 /// # Safety
 ///
 /// vkshare's safe calls rely on the answers. [`extensions`](Self::extensions) must list all that
-/// the calls of [`Interop`] need, and [`Interop`] and [`Transport`] must keep their contracts.
+/// the calls of [`Interop`] need, [`duplicate`](Self::duplicate) must give a handle to the same
+/// object, and [`Interop`] and [`Transport`] must keep their contracts.
 pub unsafe trait Backend: Clone + Debug + Send + Sync + 'static {
     /// An owned operating system handle, closed on drop.
     type Handle: Debug + Send + Sync + 'static;
@@ -315,7 +316,7 @@ pub unsafe trait Interop: Send + Sync + 'static {
 /// # Safety
 ///
 /// A packet must arrive as it was sent, or not at all: trust in a peer extends to what the
-/// transport delivers.
+/// transport delivers. The handles that a failed send hands back must be the same ones, in order.
 pub unsafe trait Transport: Debug + Send + Sync + 'static {
     /// The backend's handle.
     type Handle;

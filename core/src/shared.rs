@@ -1,7 +1,7 @@
 //! A handle together with its descriptor.
 
 use crate::backend::{Certainty, Inspection, Interop, ObjectClass};
-use crate::{Backend, Descriptor, Error, HandleType, Rejected, Result, Rule};
+use crate::{Backend, Descriptor, Error, HandleType, HandleTypes, Rejected, Result, Rule};
 
 /// What an export yields: a handle, or word that there is nothing left to wait for.
 #[derive(Debug)]
@@ -146,6 +146,15 @@ impl<B: Backend> Shared<B> {
             payload,
             provenance: self.provenance,
         })
+    }
+
+    /// The types that the payload can be believed to be exportable as.
+    #[inline]
+    pub(crate) fn export_types(&self) -> HandleTypes {
+        match self.provenance {
+            Provenance::Unchecked => self.descriptor.export_types & self.handle_type(),
+            _ => self.descriptor.export_types,
+        }
     }
 
     /// Establishes that the handle is of its stated type, asking the kernel unless that is known.

@@ -40,7 +40,8 @@ fn in_two_processes(options: &Options) -> Result<()> {
     let selector = Selector::new()
         .sharing(ObjectKind::BinarySemaphore)
         .sharing(ObjectKind::Image);
-    let (device, queue) = vkshare::open(&selector)?;
+    // SAFETY: handles go only to this program, which uses them only through Vulkan.
+    let (device, queue) = unsafe { vkshare::open(&selector) }?;
 
     // The kernel cannot look inside an opaque handle, so each side vouches for the other.
     if let Some(channel) = Channel::from_parent()? {

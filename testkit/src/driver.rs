@@ -11,6 +11,7 @@ use crate::layer::{self, Instance, Log};
 use crate::{LayerMessage, Rig};
 
 const MOST_QUEUES: u32 = 2;
+const NO_RIG: &str = "VKSHARE_RIG is not set: run this through `cargo xtask`";
 
 /// What to leave out of the recommended extensions and features.
 #[derive(Clone, Debug, Default)]
@@ -113,7 +114,7 @@ impl Driver {
     /// An instance of another Vulkan version, from 1.1 on.
     #[track_caller]
     pub fn with_version(api_version: u32) -> Self {
-        let rig = Rig::from_env().expect("VKSHARE_RIG is not set: run this through `cargo xtask`");
+        let rig = Rig::from_env().expect(NO_RIG);
         let log = Arc::default();
         let instance = Arc::new(Instance::new(api_version, &log));
         // SAFETY: the instance is alive.
@@ -240,6 +241,14 @@ impl Driver {
     pub fn api_version(&self) -> u32 {
         self.api_version
     }
+}
+
+/// The current rig's device without the layer, for a test that it would disturb or mislead.
+#[track_caller]
+pub fn open_unvalidated() -> (Device, Queue) {
+    assert!(Rig::from_env().is_some(), "{NO_RIG}");
+    // SAFETY: handles stay within the tests, which use them only through Vulkan.
+    unsafe { vkshare::open(&Default::default()) }.expect("the rig has no device")
 }
 
 /// A device's name and driver information.

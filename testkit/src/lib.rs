@@ -22,7 +22,7 @@ use std::time::Duration;
 
 pub use assertions::{Failure, assert_refused, assert_rule, assert_timed_out, assert_vuid};
 pub use commands::{Commands, Recorded, Recording};
-pub use driver::{Driver, Without};
+pub use driver::{Driver, Without, open_unvalidated};
 #[cfg(target_os = "linux")]
 pub use isolation::{Ending, alone, try_alone};
 pub use layer::LayerMessage;

@@ -157,7 +157,7 @@ mod swiftshader {
     #[test]
     #[ignore = "needs SwiftShader: cargo xtask test"]
     fn semaphores_allocate_nothing() {
-        let (device, queue) = vkshare::open(&Default::default()).unwrap();
+        let (device, queue) = vkshare_testkit::open_unvalidated();
         assert_frames_allocate_nothing(&device, &queue, HandleType::OpaqueFd);
     }
 }

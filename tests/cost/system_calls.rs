@@ -7,6 +7,7 @@ use vkshare::ash::{khr, vk};
 use vkshare::generic::{Device, Queue, Shared};
 use vkshare::{Backend, HandleType, Native, Submission};
 use vkshare_testkit::idle::{self, IdleKernel};
+use vkshare_testkit::open_unvalidated;
 use vkshare_testkit::{TIMEOUT, alone};
 
 use crate::trace::system_calls;
@@ -83,11 +84,6 @@ fn the_zircon_backend_makes_none_for_a_known_handle_and_one_for_a_foreign_one() 
     assert_eq!(round_trips(&device, foreign, count), [1, 1]);
 }
 
-/// The rig's driver with no layer on it, since a layer makes calls of its own.
-fn open() -> (Device<Native>, Queue<Native>) {
-    vkshare::open(&Default::default()).unwrap()
-}
-
 /// The calls that a memory export makes beyond those of the same export on raw ash.
 fn added_to_a_memory_export(device: &Device<Native>) -> u32 {
     let memory = device.memory(4096).exportable().build().unwrap();
@@ -138,7 +134,7 @@ mod swiftshader {
     #[ignore = "needs SwiftShader: cargo xtask test"]
     fn only_a_foreign_handle_costs_a_call() {
         alone(TIMEOUT, || {
-            let (device, _) = open();
+            let (device, _) = open_unvalidated();
             assert_eq!(added_to_a_memory_export(&device), 0);
             let source = semaphore(&device, HandleType::OpaqueFd);
             let added = |shared| added_to_a_semaphore_import(&device, shared, Default::default());
@@ -155,7 +151,7 @@ mod lavapipe {
     #[ignore = "needs lavapipe: cargo xtask test"]
     fn omitting_close_on_exec_costs_one_call() {
         alone(TIMEOUT, || {
-            assert_eq!(added_to_a_memory_export(&open().0), 1)
+            assert_eq!(added_to_a_memory_export(&open_unvalidated().0), 1)
         });
     }
 }
@@ -169,7 +165,7 @@ mod guest {
     #[ignore = "needs the guest: cargo xtask guest"]
     fn verifying_a_sync_file_or_a_dma_buf_costs_one_call() {
         alone(TIMEOUT, || {
-            let (device, _) = open();
+            let (device, _) = open_unvalidated();
             let memory = device
                 .memory(4096)
                 .exportable_as(HandleType::DmaBuf)

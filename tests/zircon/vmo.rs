@@ -1,7 +1,7 @@
 //! VMOs from outside Vulkan.
 
 use vkshare_core::{Descriptor, HandleType, MemoryDesc, MemoryTypeIndex, MemoryTypes, Rule, Value};
-use vkshare_mock::{Function, Profile};
+use vkshare_mock::{Function, Mock, Profile};
 use vkshare_zircon::kernel::VmoFlags;
 use vkshare_zircon::vuid::{VUID_04772, VUID_04774, VUID_07903};
 
@@ -23,15 +23,17 @@ fn a_plain_vmo_needs_no_size_and_nobody_to_vouch() {
 
 #[test]
 fn a_vmo_whose_pages_can_vanish_has_to_be_vouched_for() {
-    for flags in [
-        VmoFlags::RESIZABLE,
-        VmoFlags::PAGER_BACKED,
-        VmoFlags::DISCARDABLE,
-    ] {
+    let makers: [fn(&Mock) -> vkshare_mock::Handle; 4] = [
+        |mock| mock.vmo_with_flags(b"page", VmoFlags::RESIZABLE),
+        |mock| mock.vmo_with_flags(b"page", VmoFlags::PAGER_BACKED),
+        |mock| mock.vmo_with_flags(b"page", VmoFlags::DISCARDABLE),
+        |mock| mock.child_vmo(b"page"),
+    ];
+    for (case, make) in makers.into_iter().enumerate() {
         on_fuchsia(|rig| {
-            let shared = as_vmo(rig.own(rig.mock.vmo_with_flags(b"page", flags)), PAGE);
+            let shared = as_vmo(rig.own(make(&rig.mock)), PAGE);
             let rejected = rig.device.import_memory(shared).unwrap_err();
-            assert_eq!(rejected.rule(), Some(Rule::Unvouched), "{flags}");
+            assert_eq!(rejected.rule(), Some(Rule::Unvouched), "case {case}");
             assert_eq!(rig.mock.count(Function::AllocateMemory), 0);
 
             // SAFETY: this is the only handle to the VMO.

@@ -55,12 +55,11 @@ impl Gpu {
         shared.acquire_barrier(self.tracker.family())?;
         let desc = describe(shared.desc(), self.device().limits().max_buffer_size)?;
 
-        let held = shared.clone();
+        let release = self.wrapped.hold(&shared)?;
         // SAFETY: the buffer is this device's, is bound, fits `desc`, which has no mapping, and is
         // held until wgpu lets go of it.
         let buffer = unsafe {
-            let hal =
-                vulkan::Buffer::from_raw_externally_owned(shared.raw(), Box::new(|| drop(held)));
+            let hal = vulkan::Buffer::from_raw_externally_owned(shared.raw(), release);
             self.device().create_buffer_from_hal::<Vulkan>(hal, &desc)
         };
         Ok(SharedBuffer {

@@ -27,6 +27,9 @@ pub enum Error {
     /// The image or buffer belongs to another [`Gpu`](crate::Gpu).
     #[error("the resource belongs to another device; export it there and import it here")]
     WrongDevice,
+    /// wgpu still holds a texture or buffer that was made of this image or buffer.
+    #[error("the resource is wrapped already; use that texture or buffer")]
+    AlreadyWrapped,
     /// A resource was acquired or released twice in a row. It has this owner already.
     #[error("the resource's owner is `{0:?}` already; acquire and release it in turn, once each")]
     AlreadyOwned(Owner),

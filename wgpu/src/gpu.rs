@@ -8,6 +8,7 @@ use vkshare::{Enabled, Feature, QueueFamily};
 use wgpu::hal::{api::Vulkan, vulkan};
 
 use crate::error::unsupported;
+use crate::wrapped::Wrapped;
 use crate::{Error, Result};
 
 /// wgpu creates its instance for this version, but reports the loader's.
@@ -25,6 +26,7 @@ pub struct Gpu {
     pub(crate) tracker: vkshare::Queue,
     /// Held from the check of a resource's owner until its change.
     pub(crate) turn: Arc<Mutex<()>>,
+    pub(crate) wrapped: Wrapped,
 }
 
 impl Gpu {
@@ -34,8 +36,14 @@ impl Gpu {
     ///
     /// [`Error::Unsupported`] if `desc` asks for features or limits that the adapter lacks. An
     /// adapter that can share nothing is no error: see the `capabilities` of [`Self::sharing`].
+    ///
+    /// # Safety
+    ///
+    /// Whoever gets an opaque handle that the device exports reaches its payload only through a
+    /// graphics API, as [`Device::adopt`](vkshare::generic::Device::adopt) says. A peer that hands
+    /// an image over has left it in the `GENERAL` layout.
     #[doc(alias = "request_device")]
-    pub fn open(adapter: &wgpu::Adapter, desc: &wgpu::DeviceDescriptor<'_>) -> Result<Self> {
+    pub unsafe fn open(adapter: &wgpu::Adapter, desc: &wgpu::DeviceDescriptor<'_>) -> Result<Self> {
         // SAFETY: nothing is destroyed through it.
         let hal = unsafe { adapter.as_hal::<Vulkan>() }.ok_or(Error::NotVulkan)?;
         check_descriptor(adapter, desc)?;
@@ -76,6 +84,7 @@ impl Gpu {
         // SAFETY: it was opened from this adapter, with these features.
         let (device, queue) = unsafe { adapter.create_device_from_hal(opened, &desc) }?;
         // SAFETY: the device has what `enabled` lists, and wgpu's handle keeps it and its instance.
+        // The rest is the caller's promise.
         let sharing = unsafe { vkshare::Device::adopt(instance, physical, &raw, enabled) }?;
         // Not the queue: its unfinished work holds vkshare objects, which would make a cycle.
         sharing.keep_alive(device.clone());
@@ -87,6 +96,7 @@ impl Gpu {
             queue,
             tracker,
             turn: Arc::default(),
+            wrapped: Wrapped::default(),
         })
     }
 
@@ -106,7 +116,7 @@ impl Gpu {
     }
 
     pub(crate) fn check_owns(&self, device: &vkshare::Device) -> Result<()> {
-        if device.raw().handle() == self.sharing().raw().handle() {
+        if device == self.sharing() {
             return Ok(());
         }
         Err(Error::WrongDevice)

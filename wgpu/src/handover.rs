@@ -65,6 +65,7 @@ impl Gpu {
         }
         let _turn = self.turn.lock().unwrap_or_else(PoisonError::into_inner);
         self.check_resources(resources, to)?;
+        self.tracker.check_signals_submitted(&semaphores)?;
         let barriers = self.encode_barriers(resources, to)?;
         // SAFETY: nothing is destroyed through it.
         let hal = unsafe { self.queue().as_hal::<Vulkan>() }.ok_or(Error::NotVulkan)?;
@@ -212,7 +213,8 @@ impl<'a> Attempt<'a> {
         barriers: Vec<wgpu::CommandBuffer>,
     ) -> Result<(), vk::Result> {
         for wait in semaphores.raw_waits() {
-            let _ = wait;
+            self.hal
+                .add_wait_semaphore(wait.semaphore, wait.value, wait.stages);
         }
         let is_refused = self.submit(barriers);
         let left = (semaphores.raw_waits())

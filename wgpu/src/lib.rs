@@ -26,6 +26,7 @@ mod gpu;
 mod handover;
 mod resource;
 mod texture;
+mod wrapped;
 
 pub use buffer::SharedBuffer;
 pub use error::{Error, Result};
@@ -34,5 +35,5 @@ pub use resource::{Owner, SharedResource};
 pub use texture::SharedTexture;
 
 #[cfg(doctest)]
-#[doc = include_str!("../../docs/wgpu.md")]
+#[doc = include_str!("../README.md")]
 struct Manual;

@@ -105,13 +105,12 @@ impl Gpu {
             Owner::Peer => TEXTURE_AT_REST,
         };
 
-        let held = shared.clone();
         // SAFETY: the image is this device's, is bound, fits both descriptors, and is held until
         // wgpu lets go of it. A peer hands it over in the layout of `TEXTURE_AT_REST`. It counts
         // as cleared because wgpu has no way to clear a texture that it did not make.
         let texture = unsafe {
             let device = self.device().as_hal::<Vulkan>().ok_or(Error::NotVulkan)?;
-            let release: hal::DropCallback = Box::new(|| drop(held));
+            let release = self.wrapped.hold(&shared)?;
             let memory = TextureMemory::External;
             let hal = device.texture_from_raw(shared.raw(), &hal_desc, Some(release), memory);
             (self.device()).create_texture_from_hal::<Vulkan>(hal, &desc, state, true)

@@ -21,6 +21,14 @@ fn wrong_handle(fd: BorrowedFd<'_>, claimed: HandleType) -> Error {
     )
 }
 
+#[allow(
+    clippy::unnecessary_cast,
+    reason = "the field's type differs between targets"
+)]
+fn file_system_magic(fd: BorrowedFd<'_>) -> Result<u64> {
+    Ok(fstatfs(fd).map_err(os_error("fstatfs"))?.f_type as u64)
+}
+
 pub(crate) fn sync_file(fd: BorrowedFd<'_>) -> Result<Inspection> {
     match ioctl::sync_file_status(fd) {
         Ok(Some(_)) => Ok(Inspection::new(Certainty::Verified)),
@@ -41,11 +49,7 @@ pub(crate) fn dma_buf(fd: BorrowedFd<'_>) -> Result<Inspection> {
         return Ok(inspection);
     }
 
-    #[allow(
-        clippy::unnecessary_cast,
-        reason = "the field's type differs between targets"
-    )]
-    let magic = fstatfs(fd).map_err(os_error("fstatfs"))?.f_type as u64;
+    let magic = file_system_magic(fd)?;
     let size = match magic {
         DMA_BUF_MAGIC | ANON_INODE_FS_MAGIC => seek(fd, SeekFrom::End(0)).unwrap_or(0),
         _ => 0,
@@ -65,10 +69,11 @@ pub(crate) fn dma_buf(fd: BorrowedFd<'_>) -> Result<Inspection> {
 
 /// Checks a descriptor that the user is to own, and makes it close-on-exec.
 pub(super) fn adopt(fd: BorrowedFd<'_>, claimed: HandleType) -> Result<Inspection> {
-    let found = if claimed == HandleType::SyncFd {
-        sync_file(fd)
-    } else {
-        dma_buf(fd)
+    let found = match claimed {
+        HandleType::DmaBuf => dma_buf(fd),
+        // A FUSE daemon can answer any ioctl, and `merge` owns the descriptor in its answer.
+        _ if file_system_magic(fd)? != ANON_INODE_FS_MAGIC => Err(wrong_handle(fd, claimed)),
+        _ => sync_file(fd),
     }?;
     if found.certainty != Certainty::Verified {
         return Err(

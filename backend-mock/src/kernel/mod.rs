@@ -49,6 +49,7 @@ pub(crate) enum Object {
     Event(SemaphorePayload),
     EventPair,
     Vmo {
+        has_parent: bool,
         memory: SharedMemory,
         flags: VmoFlags,
     },

@@ -172,8 +172,14 @@ unsafe impl Kernel for StandInKernel {
     fn vmo_info(&self, vmo: &Handle) -> Result<VmoInfo, Status> {
         let entry = self.system_call(|state| look_up(state, self.number(vmo)?, Rights::NONE))?;
         match entry.object {
-            Object::Vmo { memory, flags } => {
-                Ok(VmoInfo::new(memory.bytes.len(), flags, entry.rights))
+            Object::Vmo {
+                memory,
+                flags,
+                has_parent,
+            } => {
+                let mut info = VmoInfo::new(memory.bytes.len(), flags, entry.rights);
+                info.has_parent = has_parent;
+                Ok(info)
             }
             _ => Err(Status::WRONG_TYPE),
         }

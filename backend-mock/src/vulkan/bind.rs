@@ -15,6 +15,7 @@ use crate::world::Id;
 struct Rules {
     unbound: &'static str,
     offset_inside: &'static str,
+    memory_type: &'static str,
     aligned: &'static str,
     fits: &'static str,
     needs_dedicated: &'static str,
@@ -26,6 +27,7 @@ struct Rules {
 const BUFFER: Rules = Rules {
     unbound: "buffer-07459",
     offset_inside: "memoryOffset-01031",
+    memory_type: "memory-01035",
     aligned: "None-10739",
     fits: "None-10741",
     needs_dedicated: "buffer-01444",
@@ -37,6 +39,7 @@ const BUFFER: Rules = Rules {
 const IMAGE: Rules = Rules {
     unbound: "image-07460",
     offset_inside: "memoryOffset-01046",
+    memory_type: "memory-01047",
     aligned: "None-10735",
     fits: "None-10737",
     needs_dedicated: "image-01445",
@@ -46,6 +49,7 @@ const IMAGE: Rules = Rules {
 };
 
 const IMAGE2: Rules = Rules {
+    memory_type: "pNext-01615",
     aligned: "pNext-01616",
     fits: "pNext-01617",
     ..IMAGE
@@ -73,6 +77,11 @@ fn place(
         offset < size,
         vuid(rules.offset_inside),
         "offset {offset} is outside {size} bytes"
+    );
+    require!(
+        resource.memory_types >> memory.origin.type_index & 1 == 1,
+        vuid(rules.memory_type),
+        "the resource cannot live in this memory type"
     );
     require!(
         offset % ALIGNMENT == 0,

@@ -279,6 +279,7 @@ pub(super) extern "system" fn get_vmo(
             "VUID-VkMemoryGetZirconHandleInfoFUCHSIA-handleType-04776",
         )?;
         out.write(cx.open_handle(Object::Vmo {
+            has_parent: false,
             memory,
             flags: VmoFlags::NONE,
         })?);

@@ -51,7 +51,7 @@ fn describe(gpu: &Profile) -> vk::PhysicalDeviceProperties {
         max_image_array_layers: MAX_LAYERS,
         max_uniform_buffer_range: 1 << 16,
         max_storage_buffer_range: 1 << 30,
-        max_memory_allocation_count: u32::MAX,
+        max_memory_allocation_count: gpu.max_allocations,
         max_framebuffer_width: MAX_DIMENSION,
         max_framebuffer_height: MAX_DIMENSION,
         max_framebuffer_layers: MAX_LAYERS,

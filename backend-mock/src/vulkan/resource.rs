@@ -56,6 +56,7 @@ impl Shape {
 pub(super) struct Resource {
     pub(super) shape: Shape,
     pub(super) size: u64,
+    pub(super) memory_types: u32,
     pub(super) external_types: TypeBits,
     pub(super) dedication: Dedication,
     pub(super) binding: Option<(Id, Place)>,
@@ -76,6 +77,7 @@ impl Resource {
         Self {
             shape,
             size,
+            memory_types: profile.resource_memory_types & ALL_MEMORY_TYPES,
             external_types,
             dedication,
             binding: None,
@@ -86,7 +88,7 @@ impl Resource {
         vk::MemoryRequirements {
             size: self.size,
             alignment: ALIGNMENT,
-            memory_type_bits: ALL_MEMORY_TYPES,
+            memory_type_bits: self.memory_types,
         }
     }
 

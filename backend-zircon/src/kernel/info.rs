@@ -127,15 +127,19 @@ pub struct VmoInfo {
     pub flags: VmoFlags,
     /// What the handle allows.
     pub rights: Rights,
+    /// Whether it is a clone or slice of another VMO, or a reference to one.
+    #[doc(alias = "parent_koid")]
+    pub has_parent: bool,
 }
 
 impl VmoInfo {
-    /// For implementations of [`Kernel`](super::Kernel).
+    /// A VMO with no parent, for implementations of [`Kernel`](super::Kernel).
     pub const fn new(size: u64, flags: VmoFlags, rights: Rights) -> Self {
         Self {
             size,
             flags,
             rights,
+            has_parent: false,
         }
     }
 }

@@ -12,7 +12,6 @@ use super::{
     CHANNEL_MAX_BYTES, CHANNEL_MAX_HANDLES, HandleInfo, Kernel, ObjectType, RawHandle, Rights,
     Signals, Status, Time, VmoFlags, VmoInfo,
 };
-use crate::Handle;
 
 /// `PA_HND(PA_USER0, 0)`.
 const STARTUP_HANDLE_ID: u32 = 0xf0;
@@ -91,27 +90,6 @@ impl OwnedHandle {
     }
 }
 
-/// Fails with [`Status::BAD_HANDLE`] for the invalid handle.
-impl TryFrom<zx::Handle> for Handle<Syscalls> {
-    type Error = Status;
-
-    fn try_from(handle: zx::Handle) -> Result<Self, Status> {
-        if handle.is_invalid() {
-            return Err(Status::BAD_HANDLE);
-        }
-        Ok(Self {
-            kernel: Syscalls,
-            inner: OwnedHandle(handle),
-        })
-    }
-}
-
-impl From<Handle<Syscalls>> for zx::Handle {
-    fn from(handle: Handle<Syscalls>) -> Self {
-        handle.inner.0
-    }
-}
-
 /// The kernel that this process runs on.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
@@ -163,7 +141,10 @@ unsafe impl Kernel for Syscalls {
             VmoFlags::from_raw(info.flags),
             Rights::from_raw(info.handle_rights),
         );
-        Ok(VmoInfo::new(info.size_bytes, flags, rights))
+        Ok(VmoInfo {
+            has_parent: info.parent_koid != sys::ZX_KOID_INVALID,
+            ..VmoInfo::new(info.size_bytes, flags, rights)
+        })
     }
 
     // `zx::Rights` lacks WAIT and INSPECT, so the mask goes to the system call directly.

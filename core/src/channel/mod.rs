@@ -33,6 +33,7 @@ impl<B: Backend + Default> Channel<B> {
 
     /// Starts a process and returns a channel to it. The child gets its end from
     /// [`from_parent`](Self::from_parent). On POSIX, that end takes the place of its standard input.
+    /// On Fuchsia, the command's `env_clear` and standard streams have no effect.
     pub fn spawn(command: Command) -> Result<(Self, Child)> {
         let (transport, process) = B::default().spawn(command)?;
         Ok((Self::new(transport), Child::new(process)))

@@ -173,14 +173,11 @@ impl<'a> Reader<'a> {
         known.map_or_else(|| invalid("handle type", code), |&known| Ok(known))
     }
 
+    /// Skips types that this release does not know, so that a newer peer's sets stay readable.
     fn handle_types(&mut self) -> Result<HandleTypes> {
         let bits = self.u32()?;
         let is_set = |&member: &HandleType| bits >> wire::handle_type_code(member) & 1 == 1;
-        let types: HandleTypes = HandleType::ALL.iter().copied().filter(is_set).collect();
-        if types.iter().count() != bits.count_ones() as usize {
-            return invalid("set of handle types", bits);
-        }
-        Ok(types)
+        Ok(HandleType::ALL.iter().copied().filter(is_set).collect())
     }
 
     fn object(&mut self) -> Result<Described> {

@@ -58,6 +58,10 @@ impl<B: Backend + Default> Device<B> {
     /// - `device` and `instance` stay alive until the result, its clones and every object made from
     ///   them are gone. [`close`](Self::close) confirms that, and
     ///   [`keep_alive`](Self::keep_alive) ensures it.
+    /// - Whoever gets an opaque handle that this device exports, here or in another process, reaches
+    ///   its payload only through a graphics API. It can be a plain file that the driver has
+    ///   mapped, so a holder who truncates or writes it can crash this process. Give a peer that
+    ///   you do not trust only dma-bufs and sync fds.
     pub unsafe fn adopt(
         instance: &ash::Instance,
         physical: vk::PhysicalDevice,
@@ -208,6 +212,15 @@ impl Context {
         Err(Rule::WrongDevice.broken("an object of another device", "one of this device"))
     }
 }
+
+/// Clones are equal. Two adoptions of one Vulkan device are not, and share no objects.
+impl<B: Backend> PartialEq for Device<B> {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+impl<B: Backend> Eq for Device<B> {}
 
 impl<B: Backend> fmt::Debug for Device<B> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

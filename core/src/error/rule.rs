@@ -98,8 +98,8 @@ rules! {
     ImportMustBePermanent: "a timeline's payload can only be imported permanently",
         "use `Permanence::Permanent`";
     ImportSizeZero: "the size to import is zero", "state the allocation's size";
-    ImportSizeDiffers: "the size to import cannot be the exporter's",
-        "state the size that the exporter allocated";
+    ImportSizeDiffers: "the size or memory type to import cannot be the exporter's",
+        "state what the exporter allocated";
     HandleTooSmall: "the handle holds fewer bytes than the import needs",
         "correct the size, offset or plane layouts, or send a larger handle";
     ImportMemoryType: "the handle cannot be imported as this memory type",
@@ -120,6 +120,8 @@ rules! {
         "list only those that `Device::modifiers` gives";
     ModifierMissing: "the image's layout is not stated in terms that this driver shares",
         "give its modifier and planes with `Tiling::Explicit`";
+    LayoutDiffers: "the image does not have the modifier and planes that the descriptor states",
+        "create it with the descriptor's tiling, or let `Device::import_image` create it";
     PlaneCount: "the number of planes is not the modifier's", "give one layout for each plane";
     PlaneArrayPitch: "an image with one layer has an array pitch", "set it to 0";
     PlaneDepthPitch: "an image of depth 1 has a depth pitch", "set it to 0";

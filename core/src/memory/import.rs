@@ -149,6 +149,7 @@ impl<B: Backend, D: ResourceDesc> Resource<B, D> {
         let planned = Incoming::new(&self.device, &shared, D::KIND).and_then(|incoming| {
             self.check_unbound()?;
             self.check_declares_import(shared.handle_type())?;
+            incoming.check_layout(&self.kind)?;
             let offer = self.kind.offer(self.device.context(), self.handle_types)?;
             let inspection = incoming.inspect(&offer, self.kind.least_bytes())?;
             Ok((incoming.plan(&inspection, &offer, Some(self))?, inspection))

@@ -91,6 +91,21 @@ impl<'a, B: Backend> Incoming<'a, B> {
         Ok(inspection)
     }
 
+    /// Vulkan lets an image alias one of another layout, but all that it would show is garbage.
+    pub(super) fn check_layout(&self, ours: &ResourceKind) -> Result<()> {
+        let theirs = self.desc.placement.as_ref().map(|it| &it.resource);
+        match (ours, theirs) {
+            (ResourceKind::Image(ours), Some(ResourceKind::Image(theirs)))
+                if matches!(theirs.tiling, Tiling::Explicit(..))
+                    && ours.tiling != theirs.tiling =>
+            {
+                let [found, expected] = [ours, theirs].map(|it| format!("{:?}", it.tiling));
+                Err(Rule::LayoutDiffers.broken(found, expected))
+            }
+            _ => Ok(()),
+        }
+    }
+
     /// Creates the described resource, once all that can be checked without it has been.
     pub(super) fn create<D: ResourceDesc>(&self) -> Result<(Resource<B, D>, Offer, Inspection)> {
         let (context, handle_type) = (self.context, self.handle_type);
@@ -198,17 +213,21 @@ impl<'a, B: Backend> Incoming<'a, B> {
 
     /// The handle has been inspected.
     fn memory_type(&self, possible: MemoryTypes) -> Result<MemoryTypeIndex> {
-        let stated = self.desc.memory_type;
+        let (stated, exporter) = (self.desc.memory_type, self.shared.descriptor().exporter());
         let allowed = match stated {
             Some(exporters) if self.handle_type.is_opaque() => {
                 return self.context.check_memory_type(exporters).map(|_| exporters);
             }
-            None if self.handle_type.is_opaque() => MemoryTypes::ALL,
+            // Another API has no index to give, but a Vulkan exporter has.
+            None if self.handle_type.is_opaque() && exporter.is_none() => MemoryTypes::ALL,
+            None if self.handle_type.is_opaque() => {
+                return Err(Rule::ImportSizeDiffers.broken("no memory type", "the exporter's"));
+            }
             // SAFETY: inspected, importable and so enabled, and not opaque.
             _ => unsafe { self.device.query_memory_types(self.shared) }?,
         };
         // An index means something only on its own device: ours if the exporter is unnamed.
-        let is_demanded = self.shared.descriptor().exporter().is_none();
+        let is_demanded = exporter.is_none();
         match stated {
             Some(index) if is_demanded && !allowed.contains(index) => {
                 return Err(Rule::ImportMemoryType.broken(MemoryTypes::from(index), allowed));

@@ -186,7 +186,7 @@ impl<B: Backend, D: ResourceDesc> Resource<B, D> {
     pub fn map(&self) -> Result<Mapping<B>> {
         let size = match &self.kind {
             ResourceKind::Buffer(buffer) => buffer.size,
-            ResourceKind::Image(_) => self.requirements.size,
+            ResourceKind::Image(_) => self.end_at(0),
         };
         let binding = self.bound()?;
         binding.memory.map_window(binding.offset, size)

@@ -11,7 +11,7 @@ use crate::backend::RawSync;
 use crate::device::Context;
 use crate::sync::{Payloads, Signal, State, Tracked};
 use crate::util::lock;
-use crate::{ObjectKind, Result, Rule, Value, vuid};
+use crate::{ObjectKind, Result, Rule, Value, Vuid, vuid};
 
 /// The objects of a submission, locked, so that nothing changes between check and commit.
 pub(super) struct Batch<'s, 'a> {
@@ -77,7 +77,8 @@ impl<'s, 'a> Batch<'s, 'a> {
             .map(|(_, state)| state.payloads)
             .collect();
         for wait in &submission.waits {
-            if let Some((timeline, value)) = wait.semaphore.timeline.as_ref().zip(wait.value) {
+            if let Some((timeline, value)) = wait.on_timeline() {
+                check_distance(context, &submission.waits, (wait, value), vuid::VUID_03243)?;
                 timeline.check_queue_wait(context, value)?;
             } else {
                 let payloads = &mut trial[self.index_of(wait.semaphore)];
@@ -86,8 +87,10 @@ impl<'s, 'a> Batch<'s, 'a> {
             }
         }
         for (index, signal) in submission.signals.iter().enumerate() {
-            if let Some((timeline, value)) = signal.semaphore.timeline.as_ref().zip(signal.value) {
-                check_against_batch(submission, &submission.signals[..index], signal, value)?;
+            if let Some((timeline, value)) = signal.on_timeline() {
+                let (waits, earlier) = (&submission.waits, &submission.signals[..index]);
+                check_order(waits, earlier, signal, value)?;
+                check_distance(context, waits, (signal, value), vuid::VUID_03244)?;
                 timeline.check_queue_signal(context, work.queue, value)?;
             } else {
                 let payloads = &mut trial[self.index_of(signal.semaphore)];
@@ -109,7 +112,7 @@ impl<'s, 'a> Batch<'s, 'a> {
     pub(super) fn commit(mut self, work: Work) {
         let (context, submission) = (self.context, self.submission);
         for wait in &submission.waits {
-            if let Some((timeline, value)) = wait.semaphore.timeline.as_ref().zip(wait.value) {
+            if let Some((timeline, value)) = wait.on_timeline() {
                 timeline.add_wait(context, work, value);
                 context.add_timeline_wait(work, timeline, value);
             } else {
@@ -121,7 +124,7 @@ impl<'s, 'a> Batch<'s, 'a> {
             }
         }
         for signal in &submission.signals {
-            match signal.semaphore.timeline.as_ref().zip(signal.value) {
+            match signal.on_timeline() {
                 Some((timeline, value)) => timeline.add_signal(context, work, value),
                 None => self.state_of(signal.semaphore).payloads.signal(work),
             }
@@ -148,32 +151,46 @@ impl<'s, 'a> Batch<'s, 'a> {
     }
 }
 
-/// A batch's signals come after its waits, and no two of them can set one value.
-fn check_against_batch(
-    submission: &Submission<'_>,
+/// The values that `operations` have for the semaphore of `operation`.
+fn values_beside<'a>(
+    operation: &'a Operation<'_>,
+    operations: &'a [Operation<'_>],
+) -> impl Iterator<Item = u64> {
+    let same = |other: &&Operation<'_>| ptr::eq(other.semaphore, operation.semaphore);
+    operations
+        .iter()
+        .filter(same)
+        .filter_map(|other| other.value)
+}
+
+/// A batch's signals come after its waits, and in no order among themselves.
+fn check_order(
+    waits: &[Operation<'_>],
     earlier_signals: &[Operation<'_>],
     signal: &Operation<'_>,
     value: u64,
 ) -> Result<()> {
-    let value_of = |other: &Operation<'_>| {
-        other
-            .value
-            .filter(|_| ptr::eq(other.semaphore, signal.semaphore))
+    let awaited = values_beside(signal, waits).max();
+    let expected = match awaited.filter(|&awaited| awaited >= value) {
+        Some(floor) => Value::AtLeast(floor.saturating_add(1)),
+        None if values_beside(signal, earlier_signals).next().is_none() => return Ok(()),
+        None => "one signal of a timeline in a batch".into(),
     };
-    let awaited = submission
-        .waits
-        .iter()
-        .filter_map(value_of)
-        .filter(|&other| other >= value);
-    let repeated = earlier_signals
-        .iter()
-        .filter_map(value_of)
-        .filter(|&other| other == value);
-    match awaited.chain(repeated).max() {
+    Err(Rule::TimelineNotIncreasing.cite(vuid::VUID_03242, value, expected))
+}
+
+/// The waits of a batch are outstanding when its later operations are submitted.
+fn check_distance(
+    context: &Context,
+    waits: &[Operation<'_>],
+    (operation, value): (&Operation<'_>, u64),
+    vuid: Vuid,
+) -> Result<()> {
+    let limit = context.physical.max_timeline_difference;
+    match values_beside(operation, waits).find(|other| other.abs_diff(value) > limit) {
         None => Ok(()),
-        Some(floor) => {
-            let expected = Value::AtLeast(floor.saturating_add(1));
-            Err(Rule::TimelineNotIncreasing.cite(vuid::VUID_03242, value, expected))
+        Some(other) => {
+            Err(Rule::TimelineTooFar.cite(vuid, value, format!("within {limit} of {other}")))
         }
     }
 }

@@ -18,11 +18,9 @@ impl<B: Backend> Queue<B> {
         value: u64,
         handle_type: HandleType,
     ) -> Result<Shared<B>> {
-        let (device, context) = (self.device(), self.device().context());
-        self.check(&Submission::new().wait_value(timeline, value))?;
-        context
-            .check_reachable(timeline.tracked().timeline(None)?, value)
-            .and_then(|()| context.check_unblocked(self.last_work()))
+        let (device, wait) = (self.device(), Submission::new().wait_value(timeline, value));
+        self.check(&wait)?;
+        self.check_signals_submitted(&wait)
             .map_err(|error| device.name_rule(Subject::Semaphore, error))?;
 
         let binary = device.semaphore().exportable_as(handle_type).build()?;

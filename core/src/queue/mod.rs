@@ -133,9 +133,9 @@ impl<B: Backend> Queue<B> {
     ///
     /// # Safety
     ///
-    /// `submit` returns `Ok` if, and only if, the driver accepted a batch on this queue with the
-    /// waits, signals and fence of the [`Submission`] that it is given. It does not unwind after
-    /// that.
+    /// `submit` returns `Ok` if, and only if, `vkQueueSubmit` or `vkQueueSubmit2` accepted a batch
+    /// on this queue with the waits, signals and fence of the [`Submission`] that it is given. It
+    /// does not unwind after that.
     #[doc(alias = "vkQueueSubmit2")]
     pub unsafe fn submit_with(
         &self,
@@ -159,16 +159,35 @@ impl<B: Backend> Queue<B> {
         Batch::lock(self.device.context(), submission)?.check(self.work(u64::MAX))
     }
 
-    /// Tells vkshare of a batch that you, or another library, submitted to this queue. A present
-    /// counts as a batch that waits, and an image acquisition as one that signals.
+    /// Refuses a batch that would wait, or be queued behind a wait, for a timeline value whose
+    /// signal has not been submitted. Changes nothing.
+    ///
+    /// Such a batch is legal in itself. Call this as well as [`check`](Self::check) if it signals a
+    /// binary semaphore that vkshare does not see, such as a swapchain's or another library's.
+    pub fn check_signals_submitted(&self, submission: &Submission<'_>) -> Result<()> {
+        let context = self.device.context();
+        for wait in &submission.waits {
+            context.check_owns(wait.semaphore.device)?;
+            if let Some((timeline, value)) = wait.on_timeline() {
+                context.check_reachable(timeline, value)?;
+            }
+        }
+        context.check_unblocked(self.last_work())
+    }
+
+    /// Tells vkshare of a batch that you, or another library, submitted to this queue.
     ///
     /// vkshare learns that it has finished from its fence, from a later fence on this queue, or
     /// from [`mark_complete`](Self::mark_complete). Until then its objects count as in use.
     ///
     /// # Safety
     ///
-    /// The driver accepted a batch with exactly these waits, signals and fence. Batches are
-    /// recorded in the order of their submission, and nothing has used their objects in between.
+    /// `vkQueueSubmit` or `vkQueueSubmit2` accepted a batch with exactly these waits, signals and
+    /// fence. Batches are recorded in the order of their submission, and nothing has used their
+    /// objects in between.
+    ///
+    /// A present, an image acquisition and a sparse bind are not batches: fences do not order them.
+    /// Create their semaphores yourself and [`adopt`](crate::SemaphoreBuilder::adopt) them.
     pub unsafe fn record(&self, submission: Submission<'_>) -> Result<Ticket> {
         let context = self.device.context();
         let mut submitted = lock(&context.progress(self.slot).submitted);

@@ -1,12 +1,13 @@
 //! One batch of work, described.
 
 use std::fmt;
+use std::sync::Arc;
 
 use ash::vk;
 use smallvec::SmallVec;
 
 use crate::memory::Usage;
-use crate::sync::Tracked;
+use crate::sync::{Timeline, Tracked};
 use crate::{Backend, Fence, Memory, Resource, ResourceDesc, Semaphore};
 
 /// How many of each thing a submission holds before it allocates.
@@ -42,7 +43,13 @@ impl From<SemaphoreOperation> for vk::SemaphoreSubmitInfo<'_> {
     }
 }
 
-impl Operation<'_> {
+impl<'a> Operation<'a> {
+    /// The timeline and the value, unless the semaphore is binary.
+    #[inline]
+    pub(super) fn on_timeline(&self) -> Option<(&'a Arc<Timeline>, u64)> {
+        self.semaphore.timeline.as_ref().zip(self.value)
+    }
+
     fn raw(&self) -> SemaphoreOperation {
         SemaphoreOperation {
             semaphore: self.semaphore.raw_semaphore(),

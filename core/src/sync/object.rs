@@ -252,7 +252,7 @@ impl<B: Backend> SyncObject<B> {
     ) -> Result<Self, Rejected<Shared<B>>> {
         let permanence = natural_permanence(shared.handle_type());
         let created = check_import(device, kind, &shared, permanence).and_then(|inspection| {
-            let types = inherited_types(device.capabilities().offer(kind), shared.descriptor());
+            let types = inherited_types(device.capabilities().offer(kind), &shared);
             Ok((create(types)?, inspection))
         });
         match created {
@@ -281,7 +281,7 @@ impl<B: Backend> SyncObject<B> {
             Payload::Handle(_) if handle_type.copies() => Signal::Promised,
             Payload::Handle(_) => Signal::Unsignaled,
         };
-        let record = Record::imported(handle_type, signal, shared.descriptor.export_types);
+        let record = Record::imported(handle_type, signal, shared.export_types());
         let (target, fingerprint) = (self.tracked.raw, inspection.fingerprint);
         let import = SyncImport {
             target,
@@ -292,9 +292,11 @@ impl<B: Backend> SyncObject<B> {
         // SAFETY: the caller's promise; `&mut self` keeps every other use of the object out.
         shared.consume(|payload| unsafe { self.device.interop().import_sync(&import, payload) })?;
 
-        exclusive(&mut self.tracked.state)
-            .payloads
-            .import(record, permanence);
+        let payloads = &mut exclusive(&mut self.tracked.state).payloads;
+        payloads.import(record, permanence);
+        if self.owner == Owner::Engine {
+            payloads.lose_sight();
+        }
         self.tracked
             .timeline
             .iter()

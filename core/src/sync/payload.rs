@@ -229,6 +229,15 @@ impl Payloads {
         };
     }
 
+    /// For an object that the engine waits on unseen, which ends a temporary import at any time.
+    pub(crate) fn lose_sight(&mut self) {
+        if let Some(temporary) = &mut self.temporary {
+            temporary.is_shared = true;
+            temporary.imported_from = None;
+            temporary.export_types = temporary.export_types | self.permanent.export_types;
+        }
+    }
+
     pub(crate) fn reset(&mut self) {
         self.temporary = None;
         self.permanent.signal = Signal::Unsignaled;

@@ -188,12 +188,12 @@ fn check_timeline_import(
     Ok(())
 }
 
-/// The export types for an object made to import `descriptor`, so that it can be passed on.
-pub(super) fn inherited_types(offer: &Offer, descriptor: &Descriptor) -> HandleTypes {
-    let types = offer.types(|support| support.export) & descriptor.export_types;
+/// The export types for an object made to import `shared`, so that it can be passed on.
+pub(super) fn inherited_types<B: Backend>(offer: &Offer, shared: &Shared<B>) -> HandleTypes {
+    let types = offer.types(|support| support.export) & shared.export_types();
     if offer.conflict(types).is_none() {
         types
     } else {
-        types & descriptor.handle_type
+        types & shared.handle_type()
     }
 }

@@ -142,7 +142,8 @@ impl<B: Backend> SemaphoreBuilder<'_, B> {
     ///
     /// `raw` is a semaphore of this device, of the builder's kind and export types, with no create
     /// flags and its own payload. It outlives the result and the work submitted with that. The
-    /// rules about its state, and about its being idle for an import, are yours to keep.
+    /// rules about its state, its being idle for an import, and the export of a temporary payload
+    /// are yours to keep.
     pub unsafe fn adopt(self, raw: vk::Semaphore) -> Result<Semaphore<B>> {
         let (timeline_fns, types) = self.check()?;
         let mut record = Record::new(Signal::Unsignaled, types);

@@ -30,6 +30,8 @@ struct Log {
     signals: VecDeque<(u64, Work)>,
     /// For each queue, where the timeline will at least be once that queue's work is done.
     floors: SmallVec<[(u32, u64); 2]>,
+    /// Submitted waits, kept only where the driver limits how far values may be apart.
+    waits: Vec<(u64, Work)>,
 }
 
 impl Log {
@@ -65,10 +67,9 @@ impl Log {
             .iter()
             .map(|&(_, floor)| floor)
             .fold(self.known, u64::max);
-        let (least, most) = (
-            highest.saturating_sub(limit),
-            self.known.saturating_add(limit),
-        );
+        let outstanding = self.waits.iter().filter(|wait| !context.is_retired(wait.1));
+        let lowest = outstanding.map(|wait| wait.0).fold(self.known, u64::min);
+        let (least, most) = (highest.saturating_sub(limit), lowest.saturating_add(limit));
         let expected = match value {
             _ if value > most => Value::AtMost(most),
             _ if value < least => Value::AtLeast(least),
@@ -76,6 +77,10 @@ impl Log {
         };
         Err(Rule::TimelineTooFar.cite(vuid, value, expected))
     }
+}
+
+fn limits_distance(context: &Context) -> bool {
+    context.physical.max_timeline_difference != u64::MAX
 }
 
 fn check_above(floor: u64, value: u64, vuid: Vuid) -> Result<()> {
@@ -125,6 +130,7 @@ impl Timeline {
         log.known = 0;
         log.signals.clear();
         log.floors.clear();
+        log.waits.clear();
     }
 
     pub(crate) fn source_of(&self, value: u64) -> Source {
@@ -170,8 +176,8 @@ impl Timeline {
             let expected = Value::AtMost(pending.saturating_sub(1));
             return Err(Rule::TimelineOvertakes.cite(vuid::VUID_03259, value, expected));
         }
-        log.check_distance(context, value, vuid::VUID_03260)?;
         drop(log);
+        self.check_distance(context, value, vuid::VUID_03260)?;
 
         let info = vk::SemaphoreSignalInfo::default()
             .semaphore(self.raw)
@@ -183,15 +189,20 @@ impl Timeline {
         Ok(())
     }
 
-    /// `known` lags behind the timeline, so a value that looks too far gets a second look.
+    /// The log lags behind the queues, so a value that looks too far gets a second look.
     fn check_distance(&self, context: &Context, value: u64, vuid: Vuid) -> Result<()> {
+        if !limits_distance(context) {
+            return Ok(());
+        }
         let check = || lock(&self.log).check_distance(context, value, vuid);
-        let has_limit = context.physical.max_timeline_difference != u64::MAX;
-        if has_limit && self.is_shared.load(Ordering::Acquire) {
+        if self.is_shared.load(Ordering::Acquire) {
             // A peer may have taken it so far ahead that the value is too low.
             self.read(context)?;
         }
-        check().or_else(|_| self.read(context).and_then(|_| check()))
+        check().or_else(|_| {
+            context.poll_all();
+            self.read(context).and_then(|_| check())
+        })
     }
 
     pub(crate) fn check_queue_wait(&self, context: &Context, value: u64) -> Result<()> {
@@ -230,7 +241,12 @@ impl Timeline {
     }
 
     pub(crate) fn add_wait(&self, context: &Context, work: Work, value: u64) {
-        lock(&self.log).raise_floor(context, work.queue, value);
+        let mut log = lock(&self.log);
+        log.raise_floor(context, work.queue, value);
+        if limits_distance(context) {
+            log.waits.retain(|wait| !context.is_retired(wait.1));
+            log.waits.push((value, work));
+        }
     }
 
     pub(crate) fn add_signal(&self, context: &Context, work: Work, value: u64) {

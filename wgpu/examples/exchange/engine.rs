@@ -1,4 +1,4 @@
-//! The wgpu process. It has no `unsafe` and no Vulkan call.
+//! The wgpu process. It makes no Vulkan call.
 
 use vkshare::ash::vk;
 use vkshare::{Channel, Message, Submission};
@@ -13,7 +13,8 @@ pub(crate) fn run(channel: &Channel) -> Result<()> {
     options.flags = wgpu::InstanceFlags::empty().with_env();
     let instance = wgpu::Instance::new(options);
     let adapter = pollster::block_on(instance.request_adapter(&Default::default()))?;
-    let gpu = Gpu::open(&adapter, &Default::default())?;
+    // SAFETY: the peer is this program, which uses handles and images as vkshare does.
+    let gpu = unsafe { Gpu::open(&adapter, &Default::default()) }?;
     println!("driver: {}", gpu.sharing().name());
 
     // The peer has to open the same GPU and driver.

@@ -14,7 +14,8 @@ pub(crate) fn run(channel: &Channel) -> Result<()> {
     let message = channel.recv_message(TIMEOUT)?;
     let (device, driver) = message.bytes().split_first_chunk().ok_or("no UUIDs")?;
     let identity = DeviceIdentity::new(Uuid(*device), Uuid(driver.try_into()?));
-    let (_, queue) = vkshare::open(&Selector::new().identity(identity))?;
+    // SAFETY: the peer is this program, which uses handles only through Vulkan.
+    let (_, queue) = unsafe { vkshare::open(&Selector::new().identity(identity)) }?;
     consume(&queue, channel)?;
     produce(&queue, channel)
 }

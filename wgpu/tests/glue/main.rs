@@ -22,8 +22,13 @@ fn adapter() -> wgpu::Adapter {
     pollster::block_on(instance.request_adapter(&Default::default())).expect("no adapter")
 }
 
+fn try_open(desc: &wgpu::DeviceDescriptor<'_>) -> Result<Gpu, Error> {
+    // SAFETY: handles stay within these tests, which use them and their images as vkshare does.
+    unsafe { Gpu::open(&adapter(), desc) }
+}
+
 fn open() -> Gpu {
-    Gpu::open(&adapter(), &Default::default()).unwrap()
+    try_open(&Default::default()).unwrap()
 }
 
 fn image_desc() -> ImageDesc {

@@ -23,7 +23,7 @@ fn timeline(gpu: &Gpu) -> Semaphore {
 
 /// Has another device fill `buffer` with `byte` after much other work, and then signal.
 fn write_slowly(gpu: &Gpu, buffer: &SharedBuffer, byte: u8) -> (Commands<Native>, Semaphore) {
-    let (peer, queue) = vkshare::open(&Default::default()).unwrap();
+    let (peer, queue) = vkshare_testkit::open_unvalidated();
     let theirs = peer
         .import_buffer(buffer.shared().export().unwrap())
         .unwrap();
@@ -43,7 +43,7 @@ fn write_slowly(gpu: &Gpu, buffer: &SharedBuffer, byte: u8) -> (Commands<Native>
 #[test]
 #[ignore = "needs SwiftShader"]
 fn queue_writes_reach_the_peer_and_its_answer_comes_back() {
-    let (gpu, (peer, queue)) = (open(), vkshare::open(&Default::default()).unwrap());
+    let (gpu, (peer, queue)) = (open(), vkshare_testkit::open_unvalidated());
     let (texture, buffer) = (new_texture(&gpu), new_buffer(&gpu));
     let turn = gpu.sharing().semaphore().exportable().build().unwrap();
     let their_turn = peer.import_semaphore(turn.export().unwrap()).unwrap();
@@ -152,6 +152,10 @@ fn a_refusal_changes_nothing() {
 
     let error = gpu.release(&[&texture], signals().wait(&idle)).unwrap_err();
     assert!(matches!(error, Error::Vkshare(it) if it.rule() == Some(Rule::WaitWithoutSignal)));
+    let error = gpu.release(&[&texture], signals().wait_value(&timeline(&gpu), 1));
+    assert!(
+        matches!(error, Err(Error::Vkshare(it)) if it.rule() == Some(Rule::SignalNotSubmitted))
+    );
     let error = gpu.acquire(&[&texture], signals()).unwrap_err();
     assert!(matches!(error, Error::AlreadyOwned(Owner::Wgpu)));
     let error = gpu.release(&[&texture, &texture], signals()).unwrap_err();

@@ -16,7 +16,7 @@ fn wrap(gpu: &Gpu, change: impl FnOnce(&mut ImageDesc)) -> Result<SharedTexture,
 #[test]
 #[ignore = "needs SwiftShader"]
 fn the_device_shares_all_that_a_plain_one_does() {
-    let (gpu, (plain, _)) = (open(), vkshare::open(&Default::default()).unwrap());
+    let (gpu, (plain, _)) = (open(), vkshare_testkit::open_unvalidated());
     let can = gpu.sharing().capabilities();
     assert_eq!(can, plain.capabilities());
     let best = can.best(ObjectKind::BinarySemaphore);
@@ -26,12 +26,11 @@ fn the_device_shares_all_that_a_plain_one_does() {
 #[test]
 #[ignore = "needs SwiftShader"]
 fn a_descriptor_beyond_the_adapter_is_refused() {
-    let adapter = adapter();
     let mut desc = wgpu::DeviceDescriptor::default();
     desc.required_limits.max_texture_dimension_2d = u32::MAX;
-    assert_unsupported(Gpu::open(&adapter, &desc), "max_texture_dimension_2d");
+    assert_unsupported(try_open(&desc), "max_texture_dimension_2d");
     desc.required_features = wgpu::Features::all();
-    assert_unsupported(Gpu::open(&adapter, &desc), "lacks the features");
+    assert_unsupported(try_open(&desc), "lacks the features");
 }
 
 #[test]
@@ -112,7 +111,9 @@ fn a_resource_needs_memory_and_the_right_device() {
     let buffer = Arc::new(exportable_buffer(&other));
     let outcome = gpu.wrap_buffer(buffer.clone(), Owner::Wgpu);
     assert!(matches!(outcome, Err(Error::WrongDevice)));
-    let wrapped = other.wrap_buffer(buffer, Owner::Wgpu).unwrap();
+    let wrapped = other.wrap_buffer(buffer.clone(), Owner::Wgpu).unwrap();
+    let outcome = other.wrap_buffer(buffer, Owner::Wgpu);
+    assert!(matches!(outcome, Err(Error::AlreadyWrapped)));
     let outcome = gpu.release(&[&wrapped], nothing());
     assert!(matches!(outcome, Err(Error::WrongDevice)));
 }

@@ -1,0 +1,18 @@
+//! Each rule, broken alone, beside a legal neighbour. Everything runs on the mock driver, which
+//! judges the neighbours by its own logic.
+
+#[macro_use]
+mod lab;
+
+mod binding;
+mod fences;
+mod image_parameters;
+mod listing;
+mod memory;
+mod memory_import;
+mod modifiers;
+mod semaphore_export;
+mod semaphore_import;
+mod submission;
+mod timelines;
+mod unnumbered;
