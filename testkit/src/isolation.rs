@@ -23,6 +23,17 @@ pub enum Ending {
     Hung,
 }
 
+/// A command that runs the calling `#[test]` from its start, and no other.
+#[track_caller]
+pub fn this_test_again() -> Command {
+    let current = thread::current();
+    let name = current.name().filter(|&name| name != "main");
+    let name = name.expect("the test runner did not name this thread after its test");
+    let mut command = Command::new(env::current_exe().expect("the test's executable"));
+    command.args([name, "--exact", "--include-ignored", "--nocapture"]);
+    command
+}
+
 /// Runs `body` with no other test in the process, and fails unless it returns within `limit`.
 ///
 /// The child runs the calling `#[test]` again from its start, so make this its first and only call.
@@ -42,13 +53,9 @@ pub fn try_alone(limit: Duration, body: impl FnOnce()) -> Ending {
         body();
         process::exit(BODY_RETURNED);
     }
-    let current = thread::current();
-    let name = current.name().filter(|&name| name != "main");
-    let name = name.expect("the test runner did not name this thread after its test");
     let mut output = File::from(memfd(0));
     let sink = || output.try_clone().expect("dup");
-    let mut child = Command::new(env::current_exe().expect("the test's executable"))
-        .args([name, "--exact", "--include-ignored", "--nocapture"])
+    let mut child = this_test_again()
         .env(IS_CHILD, "1")
         .stdin(Stdio::null())
         .stdout(sink())

@@ -41,7 +41,7 @@ impl Log {
 }
 
 unsafe extern "system" fn collect(
-    _: vk::DebugUtilsMessageSeverityFlagsEXT,
+    severity: vk::DebugUtilsMessageSeverityFlagsEXT,
     _: vk::DebugUtilsMessageTypeFlagsEXT,
     data: *const vk::DebugUtilsMessengerCallbackDataEXT<'_>,
     log: *mut c_void,
@@ -60,7 +60,8 @@ unsafe extern "system" fn collect(
         let mut messages = log.0.lock().unwrap_or_else(PoisonError::into_inner);
         messages.push(LayerMessage { id, text });
     }
-    vk::FALSE
+    // True has the layer keep the call from the driver, which a mistake could crash.
+    (id != Some(LOADER_ID) && severity == vk::DebugUtilsMessageSeverityFlagsEXT::ERROR).into()
 }
 
 /// The system's loader, which stays loaded.

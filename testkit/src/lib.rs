@@ -24,7 +24,7 @@ pub use assertions::{Failure, assert_refused, assert_rule, assert_timed_out, ass
 pub use commands::{Commands, Recorded, Recording};
 pub use driver::{Driver, Without, open_unvalidated};
 #[cfg(target_os = "linux")]
-pub use isolation::{Ending, alone, try_alone};
+pub use isolation::{Ending, alone, this_test_again, try_alone};
 pub use layer::LayerMessage;
 pub use rig::Rig;
 pub use texels::{Plane, pattern, planes, transfer_buffer, transfer_image};

@@ -52,7 +52,7 @@ impl Gpu {
         let shared = buffer.into();
         self.check_owns(shared.device())?;
         // Refuses a buffer with no memory, or one that could never be handed over.
-        shared.acquire_barrier(self.tracker.family())?;
+        let _ = shared.acquire_barrier(self.tracker.family())?;
         let desc = describe(shared.desc(), self.device().limits().max_buffer_size)?;
 
         let release = self.wrapped.hold(&shared)?;

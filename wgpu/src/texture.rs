@@ -54,7 +54,7 @@ impl Gpu {
         let shared = image.into();
         self.check_owns(shared.device())?;
         // Refuses an image with no memory, or one that could never be handed over.
-        shared.acquire_barrier(self.tracker.family())?;
+        let _ = shared.acquire_barrier(self.tracker.family())?;
         let image = shared.desc();
         check_shape(image, &self.device().limits())?;
         let format = self.format_of(image.format)?;

@@ -75,13 +75,15 @@ pub(crate) fn build(arguments: &[&str]) -> Result<Vec<Executable>> {
     Ok(executables)
 }
 
-pub(crate) fn demo(executables: &[Executable]) -> Result<&Executable> {
-    let is_demo =
-        |executable: &&Executable| executable.kind == Kind::Example && executable.name == DEMO;
+pub(crate) fn find<'a>(
+    executables: &'a [Executable],
+    kind: Kind,
+    name: &str,
+) -> Result<&'a Executable> {
     executables
         .iter()
-        .find(is_demo)
-        .with_context(|| format!("the example `{DEMO}` was not built"))
+        .find(|executable| executable.kind == kind && executable.name == name)
+        .with_context(|| format!("`{name}` was not built"))
 }
 
 fn parse(message: &str) -> Option<Executable> {

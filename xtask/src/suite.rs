@@ -69,14 +69,24 @@ impl Suite {
             .extend(targets.map(|test| job(test, filter.as_slice(), Proof::Tests)));
     }
 
-    /// Adds the demo, under the validation layer unless it runs on the mock.
     pub(crate) fn add_demo(&mut self, executables: &[Executable], arguments: &[&str]) {
-        match artifacts::demo(executables) {
-            Ok(demo) => {
+        self.add_example(executables, artifacts::DEMO, arguments, Proof::Frames);
+    }
+
+    /// Adds an example, under the validation layer unless it runs on the mock.
+    pub(crate) fn add_example(
+        &mut self,
+        executables: &[Executable],
+        name: &str,
+        arguments: &[&str],
+        proof: Proof,
+    ) {
+        match artifacts::find(executables, Kind::Example, name) {
+            Ok(example) => {
                 let validate = !arguments.contains(&"--mock");
                 self.jobs.push(Job {
                     validate,
-                    ..job(demo, arguments, Proof::Frames)
+                    ..job(example, arguments, proof)
                 });
             }
             Err(gap) => self.gaps.push(gap.to_string()),

@@ -24,6 +24,18 @@ pub enum SyncStatus {
     },
 }
 
+impl SyncStatus {
+    fn from_kernel(status: i32) -> Self {
+        match status {
+            0 => Self::Pending,
+            1.. => Self::Signaled,
+            negated => Self::Failed {
+                errno: negated.saturating_neg(),
+            },
+        }
+    }
+}
+
 /// A sync file: one signal of some work, on any device. It polls readable once that has ended.
 ///
 /// `Shared::from` turns it into something to import or send.
@@ -63,13 +75,7 @@ impl SyncFile {
     pub fn status(&self) -> Result<SyncStatus> {
         let status =
             ioctl::sync_file_status(self.as_fd()).map_err(os_error("SYNC_IOC_FILE_INFO"))?;
-        Ok(match status.unwrap_or(0) {
-            0 => SyncStatus::Pending,
-            1.. => SyncStatus::Signaled,
-            negated => SyncStatus::Failed {
-                errno: negated.saturating_neg(),
-            },
-        })
+        Ok(SyncStatus::from_kernel(status.unwrap_or(0)))
     }
 
     /// Waits for the work to end, and says how it did.
@@ -100,5 +106,18 @@ impl From<SyncFile> for Shared<Fd> {
     fn from(sync_file: SyncFile) -> Self {
         // SAFETY: a `SyncFile` has been verified, or came from the kernel.
         unsafe { Shared::verified(Descriptor::sync_file(), sync_file.fd, None) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// No device of the test rigs can make a fence fail.
+    #[test]
+    fn a_negative_status_is_a_failure_with_its_errno() {
+        let failed = SyncStatus::Failed { errno: 5 };
+        let expected = [failed, SyncStatus::Pending, SyncStatus::Signaled];
+        assert_eq!([-5, 0, 1].map(SyncStatus::from_kernel), expected);
     }
 }

@@ -5,8 +5,9 @@ use std::sync::MutexGuard;
 
 use smallvec::SmallVec;
 
+use super::list::INLINE;
 use super::progress::{FenceOwner, Work};
-use super::submission::{INLINE, Operation, Submission};
+use super::submission::{Operation, Submission};
 use crate::backend::RawSync;
 use crate::device::Context;
 use crate::sync::{Payloads, Signal, State, Tracked};
@@ -31,7 +32,7 @@ impl<'s, 'a> Batch<'s, 'a> {
             .memory
             .iter()
             .try_for_each(|usage| context.check_owns(usage.device))?;
-        for operation in submission.waits.iter().chain(&submission.signals) {
+        for operation in submission.operations() {
             let meant = match operation.value {
                 Some(_) => ObjectKind::TimelineSemaphore,
                 None => ObjectKind::BinarySemaphore,
@@ -76,7 +77,7 @@ impl<'s, 'a> Batch<'s, 'a> {
             .iter()
             .map(|(_, state)| state.payloads)
             .collect();
-        for wait in &submission.waits {
+        for wait in submission.waits.iter() {
             if let Some((timeline, value)) = wait.on_timeline() {
                 check_distance(context, &submission.waits, (wait, value), vuid::VUID_03243)?;
                 timeline.check_queue_wait(context, value)?;
@@ -111,7 +112,7 @@ impl<'s, 'a> Batch<'s, 'a> {
     /// Applies the submission, which the driver has accepted as `work`.
     pub(super) fn commit(mut self, work: Work) {
         let (context, submission) = (self.context, self.submission);
-        for wait in &submission.waits {
+        for wait in submission.waits.iter() {
             if let Some((timeline, value)) = wait.on_timeline() {
                 timeline.add_wait(context, work, value);
                 context.add_timeline_wait(work, timeline, value);
@@ -123,7 +124,7 @@ impl<'s, 'a> Batch<'s, 'a> {
                 payloads.wait(work);
             }
         }
-        for signal in &submission.signals {
+        for signal in submission.signals.iter() {
             match signal.on_timeline() {
                 Some((timeline, value)) => timeline.add_signal(context, work, value),
                 None => self.state_of(signal.semaphore).payloads.signal(work),

@@ -4,6 +4,7 @@ mod batch;
 mod bridge;
 mod dependency;
 mod garbage;
+mod list;
 mod progress;
 mod submission;
 
@@ -18,12 +19,13 @@ pub(crate) use progress::{Progress, Work};
 pub use submission::{SemaphoreOperation, Submission};
 
 use self::batch::Batch;
+use self::list::INLINE;
 use self::progress::FenceOwner;
-use self::submission::{INLINE, Operation};
+use self::submission::Operation;
 use crate::device::DeviceId;
 use crate::error::failed;
 use crate::util::lock;
-use crate::{Backend, Device, Result, Rule};
+use crate::{Backend, Device, Error, Result, Rule};
 
 /// The index of a queue family.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -166,7 +168,7 @@ impl<B: Backend> Queue<B> {
     /// binary semaphore that vkshare does not see, such as a swapchain's or another library's.
     pub fn check_signals_submitted(&self, submission: &Submission<'_>) -> Result<()> {
         let context = self.device.context();
-        for wait in &submission.waits {
+        for wait in submission.waits.iter() {
             context.check_owns(wait.semaphore.device)?;
             if let Some((timeline, value)) = wait.on_timeline() {
                 context.check_reachable(timeline, value)?;
@@ -277,9 +279,23 @@ impl<B: Backend> Queue<B> {
 
     /// Submits a fence and nothing else. `submitted` is the queue's locked serial.
     fn add_marker(&self, submitted: &mut u64, fence: vk::Fence) -> Result<()> {
-        self.submit_marked(&Submission::new(), self.work(*submitted + 1), fence)?;
-        *submitted += 1;
-        Ok(())
+        let outcome = self.submit_marked(&Submission::new(), self.work(*submitted + 1), fence);
+        match outcome.as_ref().map_err(Error::driver_result) {
+            Ok(()) => *submitted += 1,
+            Err(Some(vk::Result::ERROR_DEVICE_LOST)) => self.abandon(self.work(*submitted)),
+            Err(_) => {}
+        }
+        outcome
+    }
+
+    /// Retires the work of a lost device that no fence will ever follow, while the queue is locked.
+    #[cold]
+    fn abandon(&self, last: Work) {
+        // SAFETY: the queue is ours. On a lost device this returns in finite time.
+        let idle = unsafe { self.device.raw().queue_wait_idle(self.raw) };
+        if matches!(idle, Ok(()) | Err(vk::Result::ERROR_DEVICE_LOST)) {
+            self.device.context().note_abandoned(last);
+        }
     }
 
     /// Submits a checked batch with a fence from `take_fence`, while the queue is locked.
@@ -326,7 +342,7 @@ impl<B: Backend> Queue<B> {
             .wait_dst_stage_mask(&stages)
             .command_buffers(commands)
             .signal_semaphores(&signal_semaphores);
-        if waits.iter().chain(signals).any(|op| op.value.is_some()) {
+        if submission.operations().any(|op| op.value.is_some()) {
             info = info.push_next(&mut values);
         }
         // SAFETY: the caller's promise.

@@ -142,6 +142,13 @@ impl Context {
         let _ = progress.first_lost.compare_exchange(0, first, set, get);
     }
 
+    /// Retires all up to `last` on a lost device. What no fence shows to have finished was lost.
+    pub(super) fn note_abandoned(&self, last: Work) {
+        self.poll(last.queue);
+        self.note_lost(last.queue, None);
+        self.note_complete(last);
+    }
+
     /// Lost work is retired like any other, so that its objects can go, but it is no success.
     pub(super) fn check_not_lost(&self, work: Work) -> Result<()> {
         let first = self.progress(work.queue).first_lost.load(Ordering::Acquire);

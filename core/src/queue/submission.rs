@@ -4,14 +4,11 @@ use std::fmt;
 use std::sync::Arc;
 
 use ash::vk;
-use smallvec::SmallVec;
 
+use super::list::List;
 use crate::memory::Usage;
 use crate::sync::{Timeline, Tracked};
 use crate::{Backend, Fence, Memory, Resource, ResourceDesc, Semaphore};
-
-/// How many of each thing a submission holds before it allocates.
-pub(super) const INLINE: usize = 8;
 
 /// A wait on a semaphore, or a signal of one.
 #[derive(Clone, Copy)]
@@ -66,11 +63,11 @@ impl<'a> Operation<'a> {
 #[must_use]
 #[doc(alias = "VkSubmitInfo")]
 pub struct Submission<'a> {
-    pub(super) waits: SmallVec<[Operation<'a>; INLINE]>,
-    pub(super) signals: SmallVec<[Operation<'a>; INLINE]>,
+    pub(super) waits: List<Operation<'a>>,
+    pub(super) signals: List<Operation<'a>>,
     pub(super) fence: Option<&'a Tracked>,
     pub(super) commands: &'a [vk::CommandBuffer],
-    pub(super) memory: SmallVec<[&'a Usage; INLINE]>,
+    pub(super) memory: List<&'a Usage>,
 }
 
 #[inline]
@@ -148,9 +145,11 @@ impl<'a> Submission<'a> {
     }
 
     /// States that the commands touch a buffer or image, so that dropping it early is safe.
-    pub fn uses<B: Backend, D: ResourceDesc>(mut self, resource: &'a Resource<B, D>) -> Self {
-        self.memory.extend(resource.memory().map(Memory::usage));
-        self
+    pub fn uses<B: Backend, D: ResourceDesc>(self, resource: &'a Resource<B, D>) -> Self {
+        match resource.memory() {
+            Some(memory) => self.uses_memory(memory),
+            None => self,
+        }
     }
 
     /// States that the commands touch `memory`, so that dropping it early is safe.
@@ -179,9 +178,13 @@ impl<'a> Submission<'a> {
         self.fence.map_or(vk::Fence::null(), Tracked::raw_fence)
     }
 
+    #[inline]
+    pub(super) fn operations(&self) -> impl Iterator<Item = &Operation<'a>> {
+        self.waits.iter().chain(self.signals.iter())
+    }
+
     pub(super) fn objects(&self) -> impl Iterator<Item = &'a Tracked> {
-        let semaphores = self.waits.iter().chain(&self.signals);
-        semaphores
+        self.operations()
             .map(|operation| operation.semaphore)
             .chain(self.fence)
     }

@@ -5,7 +5,7 @@ use std::process::Command;
 
 use anyhow::{Context, Result};
 
-use crate::artifacts::{self, DEMO};
+use crate::artifacts::{self, DEMO, Kind};
 use crate::process::Run;
 use crate::rig::Rig;
 
@@ -22,7 +22,7 @@ pub(crate) struct Args {
 
 pub(crate) fn run(Args { arguments }: Args) -> Result<u8> {
     let executables = artifacts::build(&["build", "--package", "vkshare", "--example", DEMO])?;
-    let demo = &artifacts::demo(&executables)?.path;
+    let demo = &artifacts::find(&executables, Kind::Example, DEMO)?.path;
     let mut command = Command::new(demo);
     command.args(&arguments);
     if !arguments.iter().any(|argument| argument == MOCK) && !own_driver_can_share(demo)? {

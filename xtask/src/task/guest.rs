@@ -4,6 +4,7 @@ use anyhow::Result;
 
 use crate::artifacts::{self, Executable, Selection};
 use crate::guest;
+use crate::job::Proof;
 use crate::rig::Rig;
 use crate::suite::{CONFORMANCE, Suite};
 
@@ -50,5 +51,6 @@ pub(super) fn everything(executables: &[Executable], options: &guest::Options) -
         executables,
         &["--memory", "dma-buf", "--semaphore", "sync-fd", "--linear"],
     );
+    suite.add_example(executables, "await_sync_file", &[], Proof::Nothing);
     suite.judge(guest::run(&suite.jobs, options)?)
 }

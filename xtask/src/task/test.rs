@@ -136,16 +136,7 @@ fn wgpu() -> Result<String> {
     let mut suite = Suite::default();
     suite.add_ignored_tests(Rig::Swiftshader, &executables, "")?;
     ensure!(!suite.jobs.is_empty(), "no test needs SwiftShader");
-    let example = executables.iter().find(|it| it.name == "exchange");
-    let example = example.context("the example `exchange` was not built")?;
-    suite.jobs.push(job::Job {
-        label: example.name.clone(),
-        program: example.path.clone(),
-        arguments: Vec::new(),
-        folder: example.package_folder.clone(),
-        validate: true,
-        proof: job::Proof::Frames,
-    });
+    suite.add_example(&executables, "exchange", &[], job::Proof::Frames);
     suite.jobs.iter_mut().for_each(|job| job.validate = true);
     let on_rig = run_suite(&suite, Some(Rig::Swiftshader))?;
     Ok(format!("{plain} with no driver; {on_rig} on SwiftShader"))

@@ -148,11 +148,12 @@ fn a_refusal_changes_nothing() {
     destroyed.buffer().destroy();
     let [signal, idle] = [(); 2].map(|()| gpu.sharing().semaphore().build().unwrap());
     let mut fence = gpu.sharing().fence().build().unwrap();
+    let never = timeline(&gpu);
     let signals = || Submission::new().signal(&signal);
 
     let error = gpu.release(&[&texture], signals().wait(&idle)).unwrap_err();
     assert!(matches!(error, Error::Vkshare(it) if it.rule() == Some(Rule::WaitWithoutSignal)));
-    let error = gpu.release(&[&texture], signals().wait_value(&timeline(&gpu), 1));
+    let error = gpu.release(&[&texture], signals().wait_value(&never, 1));
     assert!(
         matches!(error, Err(Error::Vkshare(it)) if it.rule() == Some(Rule::SignalNotSubmitted))
     );

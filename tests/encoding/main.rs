@@ -1,0 +1,7 @@
+//! The encoding of descriptors and messages.
+
+#![cfg(not(target_os = "fuchsia"))]
+
+mod hostile;
+mod properties;
+mod version_1;

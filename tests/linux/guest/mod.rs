@@ -1,0 +1,15 @@
+//! Real sync files and dma-bufs.
+
+mod devices;
+mod dma_bufs;
+mod sync_files;
+
+use vkshare::{Device, Queue};
+use vkshare_testkit::Driver;
+
+/// On lavapipe 25, with the validation layer silent.
+fn on_lavapipe(test: impl FnOnce(&Device, &Queue)) {
+    let driver = Driver::new();
+    let (device, queue) = driver.open();
+    test(&device, &queue);
+}
