@@ -12,7 +12,7 @@ use vkshare_testkit::{
 const LAST_STEP: &str = "VKSHARE_TEST_LAST_STEP";
 /// For work that may never finish, because the signal died with the peer.
 const PATIENCE: Duration = Duration::from_secs(2);
-const FRAMES: u32 = 3;
+const FRAMES: u32 = 4;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Role {
@@ -78,21 +78,24 @@ fn kill_at_each_step(victim: Role, survivor: Role) {
         };
         return exchange(&open_unvalidated().1, &trusting(parent), victim, step).unwrap();
     }
-    // Every step of all frames but the last, which the survivor could finish alone.
-    for last_step in 0..=4 * (FRAMES - 1) {
+    // Every step of the first two frames. The survivor could finish one more alone, but not two.
+    for last_step in 0..=8 {
         let before = fd::open_count();
         let mut command = this_test_again();
         command.env(LAST_STEP, last_step.to_string());
         let (channel, mut child) = Channel::spawn(command).unwrap();
-        let error =
-            exchange(&open_unvalidated().1, &trusting(channel), survivor, || ()).unwrap_err();
+        let (_, queue) = open_unvalidated();
+        let error = exchange(&queue, &trusting(channel), survivor, || ()).unwrap_err();
+        assert!(
+            matches!(error, Error::PeerGone | Error::TimedOut),
+            "step {last_step}: {error}"
+        );
         assert_eq!(child.wait(TIMEOUT).unwrap(), Exit::Signal(libc::SIGKILL));
-        match error {
-            Error::PeerGone => assert_eq!(fd::open_count(), before, "step {last_step}"),
-            // The queue is stuck for good, so its device is leaked.
-            Error::TimedOut => {}
-            other => panic!("step {last_step}: {other}"),
-        }
+        // A queue whose signal died with the peer is stuck for good, and its device is leaked.
+        let is_stuck = queue.wait_idle(PATIENCE).is_err();
+        drop(queue);
+        assert!(is_stuck || fd::open_count() == before, "step {last_step}");
+        assert!(!is_stuck || last_step > 2, "no signal had been announced");
     }
 }
 

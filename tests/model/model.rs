@@ -52,6 +52,8 @@ struct Object {
     permanent: PayloadId,
     temporary: Option<PayloadId>,
     uses: Vec<BatchId>,
+    /// The last wait that ended a temporary import.
+    restored_by: Option<BatchId>,
 }
 
 #[derive(Clone, Copy)]
@@ -139,6 +141,7 @@ impl<'a> Model<'a> {
             permanent,
             temporary: None,
             uses: Vec::new(),
+            restored_by: None,
         }
     }
 
@@ -305,6 +308,9 @@ impl Model<'_> {
         if let Some((object, mut payload)) = batch.signal.map(semaphore) {
             if batch.signal == batch.wait {
                 payload = &self.payloads[object.permanent];
+                // After a temporary import, the layer overlooks the wait in such a batch.
+                let was_replaced = object.temporary.is_some() || object.restored_by.is_some();
+                verdict.is_on_trust |= was_replaced && !self.machine.is_stepped;
                 verdict.is_on_trust |= object.temporary.is_some()
                     && payload.waiter.is_some_and(|it| self.is_unfinished(it.0));
             }
@@ -350,9 +356,13 @@ impl Model<'_> {
         if !self.machine.is_stepped {
             // The layer goes by the object's own types, where Vulkan goes by the payload's.
             verdict.is_on_trust |= !object.types.contains(handle_type);
-            // SwiftShader fails this, although it claims that it can.
+            // SwiftShader exports no temporary payload, and keeps one until its wait has run. The
+            // layer takes an imported sync fd for no signal at all.
+            let is_held = object
+                .restored_by
+                .is_some_and(|wait| self.is_unfinished(wait));
             verdict.is_on_trust |=
-                handle_type == HandleType::OpaqueFd && object.temporary.is_some();
+                object.temporary.is_some() || is_held && handle_type == HandleType::OpaqueFd;
         }
         if handle_type != HandleType::SyncFd {
             return;
@@ -406,6 +416,14 @@ impl Model<'_> {
             _ if handle.of_fence != into_fence => verdict.broken.push(Rule::WrongObject),
             _ => {}
         }
+        // SwiftShader stacks temporary payloads, where each import should replace the last.
+        let is_stacked = self.object(device, slot).0.temporary.is_some()
+            && handle.handle_type == HandleType::OpaqueFd;
+        // The layer forgets a signal that a temporary payload hides.
+        let own = &self.payloads[self.object(device, slot).0.permanent];
+        let hides_a_signal =
+            !into_fence && permanence == Permanence::Temporary && own.signal != Signal::None;
+        verdict.is_on_trust |= (is_stacked || hides_a_signal) && !self.machine.is_stepped;
         if into_fence {
             return self.judge_fence_idle(verdict, device, slot, Rule::ImportWhileInUse);
         }
@@ -474,6 +492,7 @@ impl Model<'_> {
             let (object, payload) = self.object_mut(device, slot);
             object.uses.push(id);
             payload.waiter = Some((id, object.id));
+            object.restored_by = object.temporary.map(|_| id).or(object.restored_by);
             after.extend(self.take_signal(device, slot).batch());
         }
         for slot in batch

@@ -64,6 +64,7 @@ pub(crate) struct Player<'a, B: Backend> {
     handles: VecDeque<Shared<B>>,
     tickets: Vec<(Queue<B>, Ticket)>,
     run_queues: &'a dyn Fn(),
+    assert_valid: &'a dyn Fn(),
     broken: HashSet<Rule>,
 }
 
@@ -74,7 +75,7 @@ impl<'a, B: Backend> Player<'a, B> {
         queues: [Vec<Queue<B>>; 2],
         operations: &[Operation],
         run_queues: &'a dyn Fn(),
-        assert_valid: &dyn Fn(),
+        assert_valid: &'a dyn Fn(),
     ) -> HashSet<Rule> {
         let mut player = Self {
             model: Model::new(machine),
@@ -82,11 +83,11 @@ impl<'a, B: Backend> Player<'a, B> {
             handles: VecDeque::new(),
             tickets: Vec::new(),
             run_queues,
+            assert_valid,
             broken: HashSet::new(),
         };
         for &(device, call) in operations {
             player.step(device, call);
-            assert_valid();
         }
         for device in 0..2 {
             player.step(device, Call::Finish);
@@ -103,7 +104,9 @@ impl<'a, B: Backend> Player<'a, B> {
         if verdict.is_on_trust {
             return;
         }
-        match self.make(device, call) {
+        let outcome = self.make(device, call);
+        (self.assert_valid)();
+        match outcome {
             Ok(()) => assert_eq!(verdict.broken, [], "{call:?} was accepted"),
             Err(error) => {
                 let is_due =

@@ -331,6 +331,37 @@ mod swiftshader {
         );
     }
 
+    /// The batch's wait takes the first signal before its own is set.
+    #[test]
+    #[ignore = "needs SwiftShader: cargo xtask test"]
+    fn the_layer_alone_objects_to_a_wait_and_signal_in_one_batch_after_a_temporary_import() {
+        let court = Court::new(&Without::nothing());
+        let (source, mut target) = (court.binary(OpaqueFd), court.binary(HandleTypes::NONE));
+        target
+            .import_with(source.export().unwrap(), Permanence::Temporary)
+            .unwrap();
+        let batch = Submission::new;
+        for legal in [
+            batch().signal(&source),
+            batch().wait(&target),
+            batch().signal(&target),
+        ] {
+            court.queue.submit(legal).unwrap();
+        }
+        let error = court
+            .queue
+            .submit(batch().wait(&target).signal(&target))
+            .unwrap_err();
+        assert_eq!(
+            error.driver_result(),
+            Some(vk::Result::ERROR_VALIDATION_FAILED_EXT)
+        );
+        assert_eq!(
+            court.driver.take_vuids(),
+            [vkshare::vuid::VUID_00067.as_str()]
+        );
+    }
+
     #[test]
     #[ignore = "needs SwiftShader: cargo xtask test"]
     fn submitting() {
@@ -522,6 +553,26 @@ mod guest {
             court.import_fence_raw(&fence, SyncFd, How::TEMPORARY)
         });
         release();
+    }
+
+    /// An imported sync fd is signaled or about to be, which is all that Vulkan asks.
+    #[test]
+    #[ignore = "needs the guest: cargo xtask guest"]
+    fn the_layer_alone_objects_to_passing_on_a_sync_fd() {
+        let court = Court::new(&Without::nothing());
+        let semaphore = court.device.import_semaphore(Shared::signaled()).unwrap();
+        let mut fence = court.device.import_fence(Shared::signaled()).unwrap();
+        for error in [semaphore.export().unwrap_err(), fence.export().unwrap_err()] {
+            assert_eq!(
+                error.driver_result(),
+                Some(vk::Result::ERROR_VALIDATION_FAILED_EXT)
+            );
+        }
+        let expected = [vkshare::vuid::VUID_03254, vkshare::vuid::VUID_01454];
+        assert_eq!(
+            court.driver.take_vuids(),
+            expected.map(|vuid| vuid.as_str())
+        );
     }
 
     #[test]

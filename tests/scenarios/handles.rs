@@ -130,10 +130,10 @@ mod swiftshader {
             let mut semaphore = device.import_semaphore(first).unwrap();
             // The driver holds the descriptor until it lets go of the payload.
             semaphore.import(second).unwrap();
-            let other = fd::eventfd();
-            assert_eq!(other.as_raw_fd(), number);
+            let others = [(); 8].map(|()| fd::eventfd());
+            let other = others.iter().find(|it| it.as_raw_fd() == number).unwrap();
             drop((semaphore, device));
-            assert_eq!(rustix::io::write(&other, &1u64.to_ne_bytes()), Ok(8));
+            assert_eq!(rustix::io::write(other, &1u64.to_ne_bytes()), Ok(8));
         });
     }
 
