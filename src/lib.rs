@@ -21,6 +21,8 @@
 
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
+#[cfg(all(doctest, target_os = "linux"))]
+mod manual;
 mod native;
 #[cfg(feature = "loaded")]
 mod open;

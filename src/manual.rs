@@ -1,0 +1,18 @@
+//! Compiles and runs the examples of the README and the manual.
+
+macro_rules! pages {
+    ($($name:ident: $path:literal,)*) => {$(
+        #[doc = include_str!(concat!("../", $path))]
+        struct $name;
+    )*};
+}
+
+pages! {
+    Readme: "README.md",
+    CudaAndOpengl: "docs/cuda-and-opengl.md",
+    Fuchsia: "docs/fuchsia.md",
+    HandleTypes: "docs/handle-types.md",
+    SyncFilesAndDmaBufs: "docs/sync-files-and-dma-bufs.md",
+    Vuids: "docs/vuids.md",
+    YourOwnDevice: "docs/your-own-device.md",
+}
