@@ -176,6 +176,7 @@ impl RawSync {
 
 /// How much the kernel could say about a handle.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Certainty {
     /// It may be what is claimed. Someone has to vouch for it.
     #[default]

@@ -273,12 +273,14 @@ impl<B: Backend, T: Object<B>> Scene<'_, B, T> {
     }
 }
 
+type Play<B, T> = Box<dyn Fn(&mut Scene<'_, B, T>) + Send>;
+
 pub(crate) fn add<B: Backend, T: Object<B>>(suite: &mut Suite<B>, pair: Pair) {
     let handle_type = pair.1;
     let copies = handle_type.transference() == Transference::Copy;
     let permanences = [Permanence::Temporary, Permanence::Permanent];
     for &permanence in &permanences[..if copies { 1 } else { 2 }] {
-        let mut add = |name: &str, play: Box<dyn Fn(&mut Scene<'_, B, T>) + Send>| {
+        let mut add = |name: &str, play: Play<B, T>| {
             suite.add(pair, format!("{permanence:?}::{name}"), move |stage| {
                 play(&mut Scene {
                     stage,

@@ -4,7 +4,7 @@ use std::mem::forget;
 use std::os::fd::IntoRawFd;
 
 use vkshare::ash::{khr, vk};
-use vkshare::generic::{Device, Queue, Shared};
+use vkshare::generic::{Device, Shared};
 use vkshare::{Backend, HandleType, Native, Submission};
 use vkshare_testkit::idle::{self, IdleKernel};
 use vkshare_testkit::open_unvalidated;

@@ -41,9 +41,7 @@ fn stops(work: impl FnOnce()) -> u32 {
         );
         count += 1;
         // SAFETY: the child is ours, and is stopped.
-        assert_eq!(
-            unsafe { libc::ptrace(libc::PTRACE_SYSCALL, child, none, none) },
-            0
-        );
+        let resumed = unsafe { libc::ptrace(libc::PTRACE_SYSCALL, child, none, none) };
+        assert_eq!(resumed, 0);
     }
 }

@@ -68,15 +68,12 @@ fn a_plane_reaches_the_driver_with_no_size() {
         let plane =
             vk::ImageSubresource::default().aspect_mask(vk::ImageAspectFlags::MEMORY_PLANE_0_EXT);
         // SAFETY: the image is alive and has a modifier.
-        assert!(
-            unsafe {
-                lab.device
-                    .raw()
-                    .get_image_subresource_layout(ours.raw(), plane)
-            }
-            .size
-                > 0
-        );
+        let layout = unsafe {
+            lab.device
+                .raw()
+                .get_image_subresource_layout(ours.raw(), plane)
+        };
+        assert!(layout.size > 0);
         lab.device.import_image(ours.export().unwrap()).unwrap();
         let created = lab.mock.calls_to(Function::CreateImage).pop().unwrap();
         assert!(

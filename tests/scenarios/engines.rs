@@ -196,8 +196,8 @@ fn a_selector_finds_the_gpu_that_fits_or_says_why_none_does() {
         .open()
         .0
         .identity();
-    // SAFETY: the mock backend deals in this driver's handles.
     let open = |selector| {
+        // SAFETY: the mock backend deals in this driver's handles.
         unsafe { Device::open_with(mock.clone(), &mock.entry(), &selector) }
             .map(|it| it.0.identity())
     };

@@ -33,6 +33,10 @@ enum Task {
     Bench(task::bench::Args),
     /// Check formatting, clippy and rustdoc
     Lint,
+    /// Compare the public API with its snapshot in api/
+    Api(task::api::Args),
+    /// Build the packages, and try them and the git repository as a new user would
+    Package,
     /// Check the libraries with the oldest supported Rust
     Msrv,
     /// Set rigs up without running anything
@@ -51,6 +55,8 @@ impl Task {
             Self::Guest(args) => task::guest::run(args)?,
             Self::Cross(args) => task::cross::run(args)?,
             Self::Bench(args) => task::bench::run(args)?,
+            Self::Api(args) => task::api::run(args)?,
+            Self::Package => task::package::run()?,
             Self::Msrv => task::msrv::run()?,
             Self::Lint => task::lint::run()?,
             Self::Rig(args) => task::rig::run(args)?,

@@ -20,14 +20,22 @@ pub(crate) fn cargo() -> Command {
     cargo
 }
 
-/// The cargo arguments that select the published libraries.
+/// The published libraries that build for every target.
+pub(crate) const LIBRARIES: [&str; 5] = [
+    "vkshare",
+    "vkshare-core",
+    "vkshare-fd",
+    "vkshare-zircon",
+    "vkshare-mock",
+];
+
+/// The published library that is no default member.
+pub(crate) const WGPU: &str = "vkshare-wgpu";
+
+/// The package of the `vkshare` command.
+pub(crate) const CLI: &str = "vkshare-cli";
+
+/// The cargo arguments that select [`LIBRARIES`].
 pub(crate) fn library_arguments() -> impl Iterator<Item = &'static str> {
-    let libraries = [
-        "vkshare",
-        "vkshare-core",
-        "vkshare-fd",
-        "vkshare-zircon",
-        "vkshare-mock",
-    ];
-    libraries.into_iter().flat_map(|name| ["--package", name])
+    LIBRARIES.into_iter().flat_map(|name| ["--package", name])
 }

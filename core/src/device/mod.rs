@@ -147,6 +147,7 @@ impl<B: Backend> Device<B> {
     }
 
     /// The UUIDs of the GPU and its driver. Opaque handles pass only between equal ones.
+    #[inline]
     pub fn identity(&self) -> DeviceIdentity {
         self.context().physical.identity
     }

@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 
 use ash::vk;
 
@@ -160,13 +160,11 @@ impl Reservation<'_> {
         // Freeing the memory gives the allocation back from now on.
         std::mem::forget(self);
 
-        let desc = MemoryDesc::new()
-            .size(plan.size)
-            .memory_type(plan.memory_type);
         Ok(Memory(Arc::new(Allocation {
             raw,
             plan,
-            desc: Arc::new(desc.properties(properties)),
+            properties,
+            desc: OnceLock::new(),
             is_mapped: AtomicBool::new(false),
             usage: Usage {
                 device: device.context().id,
@@ -197,7 +195,9 @@ impl Drop for Reservation<'_> {
 pub(super) struct Allocation<B: Backend> {
     raw: vk::DeviceMemory,
     pub(super) plan: Plan,
-    pub(super) desc: Arc<MemoryDesc>,
+    properties: vk::MemoryPropertyFlags,
+    /// What an export says, made by the first one.
+    pub(super) desc: OnceLock<Arc<MemoryDesc>>,
     pub(super) is_mapped: AtomicBool,
     usage: Usage,
     device: Device<B>,
@@ -226,13 +226,26 @@ impl<B: Backend> Memory<B> {
     #[inline]
     #[doc(alias = "vkGetMemoryFdKHR", alias = "vkGetMemoryZirconHandleFUCHSIA")]
     pub fn export(&self) -> Result<Shared<B>> {
-        self.export_described(None, &self.0.desc)
+        self.export_described(None, self.export_desc())
     }
 
     /// [`export`](Self::export), as `handle_type`.
     #[inline]
     pub fn export_as(&self, handle_type: HandleType) -> Result<Shared<B>> {
-        self.export_described(Some(handle_type), &self.0.desc)
+        self.export_described(Some(handle_type), self.export_desc())
+    }
+
+    #[inline]
+    fn export_desc(&self) -> &Arc<MemoryDesc> {
+        self.0.desc.get_or_init(|| Arc::new(self.bare_desc()))
+    }
+
+    /// The description with no buffer or image in it.
+    pub(super) fn bare_desc(&self) -> MemoryDesc {
+        MemoryDesc::new()
+            .size(self.size())
+            .memory_type(self.memory_type())
+            .properties(self.properties())
     }
 
     #[inline]
@@ -291,7 +304,7 @@ impl<B: Backend> Memory<B> {
 
     /// That memory type's properties.
     pub fn properties(&self) -> vk::MemoryPropertyFlags {
-        self.0.desc.properties
+        self.0.properties
     }
 
     /// Whether it is dedicated to one buffer or image.

@@ -128,11 +128,11 @@ impl<B: Backend, D: ResourceDesc> Resource<B, D> {
         });
         let desc = Arc::new(MemoryDesc {
             placement,
-            ..*memory.0.desc
+            ..memory.bare_desc()
         });
         // Dedicated memory is new and so has no other owner. Its own exports name the resource too.
         if let Some(allocation) = Arc::get_mut(&mut memory.0).filter(|_| dedicated) {
-            allocation.desc = desc.clone();
+            allocation.desc = desc.clone().into();
         }
         self.binding = Some(Binding {
             memory,

@@ -1,7 +1,7 @@
 //! What semaphores and fences have in common: export, import and destruction.
 
 use std::fmt;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use ash::vk;
 
@@ -117,10 +117,20 @@ pub(super) enum Owner {
     Engine,
 }
 
+/// What an export is asked for, and what it tells the importer.
+#[derive(Clone, Copy)]
+struct Terms {
+    handle_type: HandleType,
+    export_types: HandleTypes,
+}
+
 pub(super) struct SyncObject<B: Backend> {
     pub(super) device: Device<B>,
     pub(super) tracked: Tracked,
     pub(super) owner: Owner,
+    /// A reference to the permanent payload, as its best type, that has been exported. Only an
+    /// import can make that illegal, so until one it is repeated with no lock and no check.
+    repeatable: OnceLock<Terms>,
 }
 
 #[cold]
@@ -162,23 +172,35 @@ impl<B: Backend> SyncObject<B> {
             device: device.clone(),
             tracked,
             owner: Owner::Vkshare,
+            repeatable: OnceLock::new(),
         }
     }
 
     /// Exports as `handle_type`, or as the best type that the payload has.
     #[inline]
     pub(super) fn export(&self, handle_type: Option<HandleType>) -> Result<Shared<B>> {
-        self.export_locked(&mut lock(&self.tracked.state).payloads, handle_type)
-            .map_err(|error| name_rule(&self.device, self.tracked.kind, error))
+        let (terms, payload) = match self.repeatable.get() {
+            Some(&terms) if handle_type.is_none_or(|named| named == terms.handle_type) => {
+                // SAFETY: this export was legal before, and no import has come since.
+                (terms, unsafe { self.call_export(terms.handle_type) }?)
+            }
+            _ => self.export_locked(&mut lock(&self.tracked.state).payloads, handle_type)?,
+        };
+        Ok(self.describe(terms, payload))
     }
 
     /// Exports as the best type, unless that would give a reference that has been given before.
+    #[inline]
     pub(super) fn export_if_needed(&self) -> Result<Option<Shared<B>>> {
+        if self.repeatable.get().is_some() {
+            return Ok(None);
+        }
         let payloads = &mut lock(&self.tracked.state).payloads;
-        (!payloads.current().is_given_out)
-            .then(|| self.export_locked(payloads, None))
-            .transpose()
-            .map_err(|error| name_rule(&self.device, self.tracked.kind, error))
+        if payloads.current().is_given_out {
+            return Ok(None);
+        }
+        let (terms, payload) = self.export_locked(payloads, None)?;
+        Ok(Some(self.describe(terms, payload)))
     }
 
     #[inline]
@@ -186,18 +208,20 @@ impl<B: Backend> SyncObject<B> {
         &self,
         payloads: &mut Payloads,
         handle_type: Option<HandleType>,
-    ) -> Result<Shared<B>> {
+    ) -> Result<(Terms, Payload<B::Handle>)> {
         let (context, tracked) = (self.device.context(), &self.tracked);
+        let named = |error| name_rule(&self.device, tracked.kind, error);
         let export_types = payloads.current().export_types;
-        let handle_type = match handle_type {
-            Some(named) => named,
-            None => context.types(tracked.raw.class()).choose(export_types)?,
-        };
-        tracked.check_export(context, payloads, handle_type)?;
-        // SAFETY: checked above, and the lock keeps it true. A type that the payload was made
-        // exportable as, or that the driver re-exports, has its extension enabled.
-        let payload = unsafe { self.device.interop().export_sync(tracked.raw, handle_type) }?;
+        let best = || context.types(tracked.raw.class()).choose(export_types);
+        let handle_type = handle_type.map_or_else(best, Ok).map_err(named)?;
+        (tracked.check_export(context, payloads, handle_type)).map_err(named)?;
+        // SAFETY: checked above, and the lock keeps it true.
+        let payload = unsafe { self.call_export(handle_type) }?;
 
+        let terms = Terms {
+            handle_type,
+            export_types,
+        };
         match tracked.raw {
             _ if !handle_type.copies() => {
                 let current = payloads.current_mut();
@@ -206,20 +230,37 @@ impl<B: Backend> SyncObject<B> {
                     .timeline
                     .iter()
                     .for_each(|timeline| timeline.share());
+                let is_best = best().is_ok_and(|best| best == handle_type);
+                if is_best && payloads.permanence() == Permanence::Permanent {
+                    self.repeatable.get_or_init(|| terms);
+                }
             }
             RawSync::Semaphore(_) => payloads.take_signal(),
             RawSync::Fence(_) => payloads.take_fence_signal(),
         }
-        let (exporter, object) = (Some(context.physical.identity), tracked.described());
-        Ok(Shared::exported(
-            Descriptor {
-                handle_type,
-                export_types,
-                exporter,
-                object,
-            },
-            payload,
-        ))
+        Ok((terms, payload))
+    }
+
+    /// # Safety
+    ///
+    /// The export is legal.
+    #[inline]
+    unsafe fn call_export(&self, handle_type: HandleType) -> Result<Payload<B::Handle>> {
+        // SAFETY: the caller's promise. A type that the payload was made exportable as, or that
+        // the driver re-exports, has its extension enabled.
+        unsafe { (self.device.interop()).export_sync(self.tracked.raw, handle_type) }
+            .map_err(|error| name_rule(&self.device, self.tracked.kind, error))
+    }
+
+    #[inline]
+    fn describe(&self, terms: Terms, payload: Payload<B::Handle>) -> Shared<B> {
+        let descriptor = Descriptor {
+            handle_type: terms.handle_type,
+            export_types: terms.export_types,
+            exporter: Some(self.device.identity()),
+            object: self.tracked.described(),
+        };
+        Shared::exported(descriptor, payload)
     }
 
     /// Imports with `permanence`, or with the one that the handle type is meant for.
@@ -292,6 +333,7 @@ impl<B: Backend> SyncObject<B> {
         // SAFETY: the caller's promise; `&mut self` keeps every other use of the object out.
         shared.consume(|payload| unsafe { self.device.interop().import_sync(&import, payload) })?;
 
+        self.repeatable = OnceLock::new();
         let payloads = &mut exclusive(&mut self.tracked.state).payloads;
         payloads.import(record, permanence);
         if self.owner == Owner::Engine {

@@ -9,15 +9,10 @@ use crate::workspace;
 pub(crate) fn run() -> Result<()> {
     workspace::cargo()
         .env("RUSTC", toolchain::oldest_rustc()?)
-        .args([
-            "check",
-            "--lib",
-            "--all-features",
-            "--target-dir",
-            "target/msrv",
-        ])
+        .args(["check", "--all-features", "--target-dir", "target/msrv"])
         .args(workspace::library_arguments())
+        .args(["--package", workspace::CLI])
         .run()?;
-    println!("the libraries compile with Rust {OLDEST}");
+    println!("the libraries and the command compile with Rust {OLDEST}");
     Ok(())
 }

@@ -127,7 +127,7 @@ fn demo(rig: Option<Rig>, arguments: &[&str], build: &Build) -> Result<String> {
 /// The wgpu crate, which no other step builds: its tests and its example, under the layer.
 fn wgpu() -> Result<String> {
     let selection = Selection {
-        packages: vec!["vkshare-wgpu".into()],
+        packages: vec![workspace::WGPU.into()],
         ..Selection::default()
     };
     let executables = artifacts::build_tests(&selection)?;

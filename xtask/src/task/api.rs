@@ -1,0 +1,93 @@
+//! `cargo xtask api`: the public API of each library, against its snapshot.
+
+use std::collections::BTreeSet;
+use std::fs;
+
+use anyhow::{Context, Result, ensure};
+
+use crate::process::Run;
+use crate::workspace::{self, LIBRARIES, WGPU};
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Args {
+    /// Write the snapshots instead of comparing with them
+    #[arg(long)]
+    update: bool,
+}
+
+pub(crate) fn run(Args { update }: Args) -> Result<()> {
+    let libraries = || LIBRARIES.into_iter().chain([WGPU]);
+    // rustdoc's JSON is unstable, and its own folder keeps that switch away from other builds.
+    let folder = workspace::root().join("target/api");
+    workspace::cargo()
+        .args(["doc", "--lib", "--no-deps", "--all-features"])
+        .args(libraries().flat_map(|name| ["--package", name]))
+        .arg("--target-dir")
+        .arg(&folder)
+        .env("RUSTC_BOOTSTRAP", "1")
+        .env("RUSTDOCFLAGS", "-Z unstable-options --output-format json")
+        .run()?;
+
+    let mut differences = Vec::new();
+    for name in libraries() {
+        let json = folder.join(format!("doc/{}.json", name.replace('-', "_")));
+        let current = public_api::Builder::from_rustdoc_json(json)
+            .omit_blanket_impls(true)
+            .build()
+            .context("cannot read this rustdoc's JSON; the snapshots are made with Rust 1.95")?;
+        let current = stable_lines(&current.to_string());
+        let snapshot = workspace::root().join(format!("api/{name}.txt"));
+        if update {
+            fs::write(&snapshot, current)?;
+        } else {
+            let recorded = fs::read_to_string(&snapshot)
+                .with_context(|| format!("cannot read {}", snapshot.display()))?;
+            differences.extend(compare(&recorded, &current));
+        }
+    }
+    ensure!(
+        differences.is_empty(),
+        "the public API differs from api/:\n{}\n\
+         A removed line breaks users. Record additions with `cargo xtask api --update`.",
+        differences.join("\n")
+    );
+    println!("api/ matches the public API");
+    Ok(())
+}
+
+/// Leaves out the impls of traits that stable Rust cannot name, which come and go with compilers.
+fn stable_lines(listing: &str) -> String {
+    const UNSTABLE: [&str; 3] = [
+        "Freeze for ",
+        "UnsafeUnpin for ",
+        "StructuralPartialEq for ",
+    ];
+    listing
+        .split_inclusive('\n')
+        .filter(|line| !UNSTABLE.iter().any(|name| line.contains(name)))
+        .collect()
+}
+
+/// The lines that only one listing has, marked as in a diff.
+fn compare(recorded: &str, current: &str) -> Vec<String> {
+    let [recorded, current] = [recorded, current].map(|text| BTreeSet::from_iter(text.lines()));
+    let removed = recorded
+        .difference(&current)
+        .map(|line| format!("- {line}"));
+    let added = current
+        .difference(&recorded)
+        .map(|line| format!("+ {line}"));
+    removed.chain(added).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_changed_signature_is_a_removal_and_an_addition() {
+        let (before, after) = ("fn a()\nfn b()\n", "fn b(u8)\nfn a()\n");
+        assert_eq!(compare(before, after), ["- fn b()", "+ fn b(u8)"]);
+        assert!(compare(before, before).is_empty());
+    }
+}
