@@ -121,33 +121,21 @@ impl<B: Backend> Mapping<B> {
     /// Makes the host's writes to a range available to the device. Free for coherent memory.
     #[doc(alias = "vkFlushMappedMemoryRanges")]
     pub fn flush(&self, offset: u64, size: u64) -> Result<()> {
-        let Some(atoms) = self.atoms(offset, size)? else {
-            return Ok(());
-        };
+        let device = self.memory.device().raw();
         // SAFETY: the range is mapped and aligned.
-        unsafe {
-            self.memory
-                .device()
-                .raw()
-                .flush_mapped_memory_ranges(&[atoms])
-        }
-        .map_err(failed("vkFlushMappedMemoryRanges"))
+        let flush = |atoms| unsafe { device.flush_mapped_memory_ranges(&[atoms]) };
+        (self.atoms(offset, size)?.map_or(Ok(()), flush))
+            .map_err(failed("vkFlushMappedMemoryRanges"))
     }
 
     /// Makes the device's writes to a range visible to the host. Free for coherent memory.
     #[doc(alias = "vkInvalidateMappedMemoryRanges")]
     pub fn invalidate(&self, offset: u64, size: u64) -> Result<()> {
-        let Some(atoms) = self.atoms(offset, size)? else {
-            return Ok(());
-        };
+        let device = self.memory.device().raw();
         // SAFETY: the range is mapped and aligned.
-        unsafe {
-            self.memory
-                .device()
-                .raw()
-                .invalidate_mapped_memory_ranges(&[atoms])
-        }
-        .map_err(failed("vkInvalidateMappedMemoryRanges"))
+        let invalidate = |atoms| unsafe { device.invalidate_mapped_memory_ranges(&[atoms]) };
+        (self.atoms(offset, size)?.map_or(Ok(()), invalidate))
+            .map_err(failed("vkInvalidateMappedMemoryRanges"))
     }
 
     /// Checks a range, and widens it to whole atoms if the caches need any care for it.

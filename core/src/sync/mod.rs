@@ -1,7 +1,9 @@
 //! Semaphores and fences.
 
+mod export;
 mod fence;
 mod fence_state;
+mod import;
 mod object;
 mod payload;
 mod pool;

@@ -1,0 +1,151 @@
+//! Exporting a semaphore or a fence.
+
+use ash::vk;
+
+use super::object::{SyncObject, name_rule};
+use super::rules::check_platform_type;
+use super::{Payloads, Signal, Tracked};
+use crate::backend::{Interop, RawSync};
+use crate::descriptor::Described;
+use crate::device::Context;
+use crate::util::lock;
+use crate::{
+    Backend, Descriptor, HandleType, HandleTypes, ObjectKind, Payload, Permanence, Result, Rule,
+    SemaphoreKind, Shared,
+};
+
+/// What an export is asked for, and what it tells the importer.
+#[derive(Clone, Copy)]
+pub(super) struct Terms {
+    handle_type: HandleType,
+    export_types: HandleTypes,
+}
+
+impl Tracked {
+    #[inline]
+    fn check_export(
+        &self,
+        context: &Context,
+        payloads: &mut Payloads,
+        handle_type: HandleType,
+    ) -> Result<()> {
+        check_platform_type(
+            context,
+            self.raw.class(),
+            handle_type,
+            Rule::ExportTypeNotOnPlatform,
+        )?;
+        if self.timeline.is_some() && handle_type.lacks_counter() {
+            return Err(Rule::ExportNeedsBinary.broken(self.kind, ObjectKind::BinarySemaphore));
+        }
+        payloads
+            .current()
+            .check_export(handle_type, context.capabilities.offer(self.kind))?;
+        if !handle_type.copies() {
+            return Ok(());
+        }
+        if payloads.current().signal == Signal::Unclear {
+            self.settle_fence(context, payloads)?;
+        }
+        payloads.current().check_copy(context)
+    }
+
+    #[inline]
+    fn described(&self) -> Described {
+        let semaphore = |kind| Described::Semaphore(kind, vk::SemaphoreCreateFlags::empty());
+        match self.kind {
+            ObjectKind::BinarySemaphore => semaphore(SemaphoreKind::Binary),
+            ObjectKind::TimelineSemaphore => semaphore(SemaphoreKind::Timeline),
+            _ => Described::Fence,
+        }
+    }
+}
+
+impl<B: Backend> SyncObject<B> {
+    /// Exports as `handle_type`, or as the best type that the payload has.
+    #[inline]
+    pub(super) fn export(&self, handle_type: Option<HandleType>) -> Result<Shared<B>> {
+        let (terms, payload) = match self.repeatable.get() {
+            Some(&terms) if handle_type.is_none_or(|named| named == terms.handle_type) => {
+                // SAFETY: this export was legal before, and no import has come since.
+                (terms, unsafe { self.call_export(terms.handle_type) }?)
+            }
+            _ => self.export_locked(&mut lock(&self.tracked.state).payloads, handle_type)?,
+        };
+        Ok(self.describe(terms, payload))
+    }
+
+    /// Exports as the best type, unless that would give a reference that has been given before.
+    #[inline]
+    pub(super) fn export_if_needed(&self) -> Result<Option<Shared<B>>> {
+        if self.repeatable.get().is_some() {
+            return Ok(None);
+        }
+        let payloads = &mut lock(&self.tracked.state).payloads;
+        if payloads.current().is_given_out {
+            return Ok(None);
+        }
+        let (terms, payload) = self.export_locked(payloads, None)?;
+        Ok(Some(self.describe(terms, payload)))
+    }
+
+    #[inline]
+    fn export_locked(
+        &self,
+        payloads: &mut Payloads,
+        handle_type: Option<HandleType>,
+    ) -> Result<(Terms, Payload<B::Handle>)> {
+        let (context, tracked) = (self.device.context(), &self.tracked);
+        let named = |error| name_rule(&self.device, tracked.kind, error);
+        let export_types = payloads.current().export_types;
+        let best = || context.types(tracked.raw.class()).choose(export_types);
+        let handle_type = handle_type.map_or_else(best, Ok).map_err(named)?;
+        (tracked.check_export(context, payloads, handle_type)).map_err(named)?;
+        // SAFETY: checked above, and the lock keeps it true.
+        let payload = unsafe { self.call_export(handle_type) }?;
+
+        let terms = Terms {
+            handle_type,
+            export_types,
+        };
+        match tracked.raw {
+            _ if !handle_type.copies() => {
+                let current = payloads.current_mut();
+                (current.is_shared, current.is_given_out) = (true, true);
+                tracked
+                    .timeline
+                    .iter()
+                    .for_each(|timeline| timeline.share());
+                let is_best = best().is_ok_and(|best| best == handle_type);
+                if is_best && payloads.permanence() == Permanence::Permanent {
+                    self.repeatable.get_or_init(|| terms);
+                }
+            }
+            RawSync::Semaphore(_) => payloads.take_signal(),
+            RawSync::Fence(_) => payloads.take_fence_signal(),
+        }
+        Ok((terms, payload))
+    }
+
+    /// # Safety
+    ///
+    /// The export is legal.
+    #[inline]
+    unsafe fn call_export(&self, handle_type: HandleType) -> Result<Payload<B::Handle>> {
+        // SAFETY: the caller's promise. A type that the payload was made exportable as, or that
+        // the driver re-exports, has its extension enabled.
+        unsafe { (self.device.interop()).export_sync(self.tracked.raw, handle_type) }
+            .map_err(|error| name_rule(&self.device, self.tracked.kind, error))
+    }
+
+    #[inline]
+    fn describe(&self, terms: Terms, payload: Payload<B::Handle>) -> Shared<B> {
+        let descriptor = Descriptor {
+            handle_type: terms.handle_type,
+            export_types: terms.export_types,
+            exporter: Some(self.device.identity()),
+            object: self.tracked.described(),
+        };
+        Shared::exported(descriptor, payload)
+    }
+}

@@ -1,0 +1,116 @@
+//! Importing into a semaphore or a fence.
+
+use std::sync::OnceLock;
+
+use super::object::{Owner, SyncObject, name_rule};
+use super::payload::Record;
+use super::rules::{check_import, inherited_types, natural_permanence};
+use super::{Signal, Tracked};
+use crate::backend::{Inspection, Interop, RawSync, SyncImport};
+use crate::device::Context;
+use crate::util::{exclusive, lock};
+use crate::{
+    Backend, Device, HandleTypes, ObjectKind, Payload, Permanence, Rejected, Result, Rule, Shared,
+};
+
+impl Tracked {
+    #[inline]
+    fn check_idle(&mut self, context: &Context) -> Result<()> {
+        let state = exclusive(&mut self.state);
+        let is_busy = match self.raw {
+            RawSync::Semaphore(_) => !state.uses.iter().all(|work| context.has_finished(work)),
+            // Not by its uses: a copying export frees a fence from the work that it was part of.
+            RawSync::Fence(_) => self.fence_is_busy(context, &mut lock(&self.state).payloads)?,
+        };
+        if is_busy {
+            Err(Rule::ImportWhileInUse.broken("unfinished work", "none"))
+        } else {
+            Ok(())
+        }
+    }
+}
+
+impl<B: Backend> SyncObject<B> {
+    /// Imports with `permanence`, or with the one that the handle type is meant for.
+    #[inline]
+    pub(super) fn import(
+        &mut self,
+        shared: Shared<B>,
+        permanence: Option<Permanence>,
+    ) -> Result<(), Rejected<Shared<B>>> {
+        let kind = self.tracked.kind;
+        let permanence = permanence.unwrap_or(natural_permanence(shared.handle_type()));
+        let checked = check_import(&self.device, kind, &shared, permanence).and_then(|found| {
+            self.tracked
+                .check_idle(self.device.context())
+                .map(|()| found)
+        });
+        match checked {
+            // SAFETY: just checked.
+            Ok(inspection) => unsafe { self.import_checked(shared, permanence, inspection) },
+            Err(error) => Err(shared.reject(name_rule(&self.device, kind, error))),
+        }
+    }
+
+    /// Imports into an object of `kind`, which `create` makes once the checks have passed.
+    pub(super) fn import_new(
+        device: &Device<B>,
+        kind: ObjectKind,
+        shared: Shared<B>,
+        create: impl FnOnce(HandleTypes) -> Result<Self>,
+    ) -> Result<Self, Rejected<Shared<B>>> {
+        let permanence = natural_permanence(shared.handle_type());
+        let created = check_import(device, kind, &shared, permanence).and_then(|inspection| {
+            let types = inherited_types(device.capabilities().offer(kind), &shared);
+            Ok((create(types)?, inspection))
+        });
+        match created {
+            Ok((mut object, inspection)) => {
+                // SAFETY: just checked, and a new object is idle.
+                unsafe { object.import_checked(shared, permanence, inspection) }?;
+                Ok(object)
+            }
+            Err(error) => Err(shared.reject(name_rule(device, kind, error))),
+        }
+    }
+
+    /// # Safety
+    ///
+    /// The object is idle, and `check_import` has accepted this import into its kind.
+    #[inline]
+    unsafe fn import_checked(
+        &mut self,
+        shared: Shared<B>,
+        permanence: Permanence,
+        inspection: Inspection,
+    ) -> Result<(), Rejected<Shared<B>>> {
+        let handle_type = shared.handle_type();
+        let signal = match shared.payload {
+            Payload::Signaled => Signal::Signaled,
+            Payload::Handle(_) if handle_type.copies() => Signal::Promised,
+            Payload::Handle(_) => Signal::Unsignaled,
+        };
+        let record = Record::imported(handle_type, signal, shared.export_types());
+        let (target, fingerprint) = (self.tracked.raw, inspection.fingerprint);
+        let import = SyncImport {
+            target,
+            handle_type,
+            permanence,
+            fingerprint,
+        };
+        // SAFETY: the caller's promise; `&mut self` keeps every other use of the object out.
+        shared.consume(|payload| unsafe { self.device.interop().import_sync(&import, payload) })?;
+
+        self.repeatable = OnceLock::new();
+        let payloads = &mut exclusive(&mut self.tracked.state).payloads;
+        payloads.import(record, permanence);
+        if self.owner == Owner::Engine {
+            payloads.lose_sight();
+        }
+        self.tracked
+            .timeline
+            .iter()
+            .for_each(|timeline| timeline.replace());
+        Ok(())
+    }
+}
