@@ -1,6 +1,25 @@
 //! Share Vulkan semaphores, fences and memory with other processes and APIs, through one interface
 //! on POSIX (opaque fd, sync fd, dma-buf) and Fuchsia (Zircon event, VMO).
 //!
+//! ```no_run
+//! use std::time::Duration;
+//! use vkshare::{Channel, Queue, Result, Submission};
+//!
+//! fn produce(queue: &Queue, peer: &Channel) -> Result<()> {
+//!     let ready = queue.device().semaphore().exportable().build()?;
+//!     queue.submit(Submission::new().signal(&ready))?;
+//!     Ok(peer.send(ready.export()?)?)
+//! }
+//!
+//! fn consume(queue: &Queue, trusted_peer: &Channel, timeout: Duration) -> Result<()> {
+//!     let ready = queue.device().import_semaphore(trusted_peer.recv(timeout)?)?;
+//!     let ticket = queue.submit(Submission::new().wait(&ready))?;
+//!     queue.wait(ticket, timeout)
+//! }
+//! ```
+//!
+//! Start at [`generic::Device`], which makes and imports every object.
+//!
 //! # Design
 //!
 //! - **Your device.** [`Device::recommended`](generic::Device::recommended) says what to enable and
@@ -60,7 +79,7 @@ pub mod vuid {
 
 macro_rules! native_aliases {
     ($($name:ident),*) => {$(
-        #[doc = concat!("A [`generic::", stringify!($name), "`] of this target's backend.")]
+        #[doc = concat!("A [`generic::", stringify!($name), "`] of this target's backend. Its methods are there.")]
         pub type $name = generic::$name<Native>;
     )*};
 }

@@ -1,7 +1,7 @@
 //! The handle types, and the facts that the specification fixes for each.
 
 use std::fmt;
-use std::ops::{BitAnd, BitOr};
+use std::ops::{BitAnd, BitOr, BitOrAssign};
 use std::str::FromStr;
 
 use ash::vk;
@@ -231,6 +231,13 @@ impl<T: Into<HandleTypes>> BitOr<T> for HandleTypes {
     #[inline]
     fn bitor(self, other: T) -> Self {
         Self(self.0 | other.into().0)
+    }
+}
+
+impl<T: Into<HandleTypes>> BitOrAssign<T> for HandleTypes {
+    #[inline]
+    fn bitor_assign(&mut self, other: T) {
+        *self = *self | other;
     }
 }
 

@@ -4,7 +4,7 @@ use crate::backend::{Certainty, Inspection, Interop, ObjectClass};
 use crate::{Backend, Descriptor, Error, HandleType, HandleTypes, Rejected, Result, Rule};
 
 /// What an export yields: a handle, or word that there is nothing left to wait for.
-#[derive(Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Payload<H> {
     /// An owned handle.
     Handle(H),

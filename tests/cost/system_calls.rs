@@ -171,7 +171,7 @@ mod guest {
                 .exportable_as(HandleType::DmaBuf)
                 .build()
                 .unwrap();
-            let dma_buf = DmaBuf::from_shared(&memory.export().unwrap()).unwrap();
+            let dma_buf = DmaBuf::cloned_from(&memory.export().unwrap()).unwrap();
             let import = |shared| system_calls(|| forget(device.import_memory(shared).unwrap()));
             assert_eq!(
                 import(foreign(memory.export().unwrap())) - import(memory.export().unwrap()),

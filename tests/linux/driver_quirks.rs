@@ -88,7 +88,7 @@ fn a_padded_export_is_close_on_exec_and_imports_up_to_its_size(device: &Device) 
 /// Whatever the driver claims, a memfd never passes for a dma-buf in either direction.
 fn a_dma_buf_is_real_or_refused(device: &Device) {
     match device.memory(4096).exportable_as(DmaBuf).build() {
-        Ok(memory) => drop(vkshare::fd::DmaBuf::from_shared(&memory.export().unwrap()).unwrap()),
+        Ok(memory) => drop(vkshare::fd::DmaBuf::cloned_from(&memory.export().unwrap()).unwrap()),
         refused => drop(assert_vuid(refused, vuid::VUID_09860)),
     }
     let claim = vouched(

@@ -39,7 +39,7 @@ fn another_handle_type_is_not_converted() {
         Descriptor::semaphore(HandleType::OpaqueFd, SemaphoreKind::Binary),
         fd::memfd(1),
     );
-    assert_rule(DmaBuf::from_shared(&opaque), Rule::WrongHandle);
+    assert_rule(DmaBuf::cloned_from(&opaque), Rule::WrongHandle);
     assert!(
         assert_rule(SyncFile::from_shared(opaque), Rule::WrongHandle)
             .into_input()

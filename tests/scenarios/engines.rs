@@ -110,6 +110,26 @@ fn an_engines_submit_is_checked_first_and_recorded_only_if_it_succeeds() {
 }
 
 #[test]
+fn closing_after_an_engines_submit_says_what_is_missing() {
+    let mock = Mock::posix();
+    let (device, queue) = mock.open();
+    let done = device.semaphore().build().unwrap();
+    let batch = Submission::new().signal(&done);
+    // SAFETY: the closure submits the batch.
+    unsafe { queue.submit_with(batch, |batch| submit2(&queue, batch)) }.unwrap();
+    drop((done, queue));
+
+    let rejected = assert_rule(device.close(TIMEOUT), Rule::WorkUnseen);
+    let device = rejected.into_input().unwrap();
+    // SAFETY: a mock device has this queue, and nothing else uses it.
+    let queue = unsafe { device.queue(vkshare::QueueFamily(0), 0) }.unwrap();
+    queue.wait_idle(TIMEOUT).unwrap();
+    drop(queue);
+    device.close(TIMEOUT).unwrap();
+    mock.assert_clean();
+}
+
+#[test]
 fn a_batch_can_have_any_number_of_semaphores() {
     stepped(Profile::posix(), |mock, device, queue| {
         let all = [(); 40].map(|()| device.semaphore().build().unwrap());

@@ -21,6 +21,15 @@ fn nv12(modifier: DrmModifier, planes: &[PlaneLayout]) -> ImageDesc {
     transfer_image(format, 16, 8).tiling(Tiling::Explicit(modifier, planes.to_vec()))
 }
 
+#[test]
+fn a_fourcc_says_when_its_formats_alpha_is_padding() {
+    let [padded, with_alpha, unknown] = [*b"XR24", *b"AR24", *b"XYUV"].map(DrmFourcc::from_chars);
+    let format = padded.to_format().unwrap();
+    assert_eq!(DrmFourcc::from_format(format), Some(with_alpha));
+    let answers = [padded, with_alpha, unknown].map(DrmFourcc::ignores_alpha);
+    assert_eq!(answers, [true, false, false]);
+}
+
 const PLANES: [PlaneLayout; 2] = [PlaneLayout::new(0, 32), PlaneLayout::new(512, 32)];
 /// The chroma plane has four rows.
 const NV12_BYTES: usize = 512 + 4 * 32;

@@ -67,7 +67,7 @@ impl DmaBuf {
     }
 
     /// Another descriptor for the dma-buf in `shared`, to keep while that is imported or sent.
-    pub fn from_shared(shared: &Shared<Fd>) -> Result<Self> {
+    pub fn cloned_from(shared: &Shared<Fd>) -> Result<Self> {
         match shared
             .payload()
             .handle()

@@ -18,7 +18,7 @@ use crate::{
 };
 
 /// A 16-byte identifier.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Uuid(pub [u8; 16]);
 
 impl fmt::Display for Uuid {
@@ -70,7 +70,7 @@ impl fmt::Display for DeviceIdentity {
 }
 
 /// The parameters of a buffer or an image.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum ResourceKind {
     /// A buffer's.
@@ -92,7 +92,7 @@ impl From<ImageDesc> for ResourceKind {
 }
 
 /// A buffer or image, and where it lies in shared memory.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Placement {
     /// Its parameters.
@@ -106,7 +106,7 @@ pub struct Placement {
 }
 
 /// Shared memory, and the buffer or image in it if there is one.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct MemoryDesc {
     /// The allocation's size in bytes. An opaque handle needs it; for other handles the kernel and
@@ -181,7 +181,7 @@ impl MemoryDesc {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Described {
     Semaphore(SemaphoreKind, vk::SemaphoreCreateFlags),
     Fence,
@@ -193,7 +193,7 @@ pub(crate) enum Described {
 ///
 /// An export makes one. Make one yourself for a handle that comes from outside vkshare.
 /// [`encode`](Self::encode) turns it into bytes for any IPC.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Descriptor {
     pub(crate) handle_type: HandleType,
     pub(crate) export_types: HandleTypes,

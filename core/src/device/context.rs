@@ -46,7 +46,7 @@ impl ClassTypes {
         for &handle_type in preferred {
             let needed = backend.extensions(class, handle_type);
             match needed.iter().find(|name| !on.has_extension(name)) {
-                None => types.enabled = types.enabled | handle_type,
+                None => types.enabled |= handle_type,
                 Some(&missing) if needed.iter().all(|name| available.has_extension(name)) => {
                     types.left_out.push((handle_type, missing));
                 }

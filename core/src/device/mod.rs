@@ -28,7 +28,8 @@ struct Inner<B: Backend> {
 /// A Vulkan device that can share objects. Clones are cheap and refer to the same device.
 ///
 /// Every object holds a clone. When the last one goes, work that is still unfinished gets up to a
-/// second, and what it uses is leaked after that. [`close`](Self::close) makes this explicit.
+/// second, and what it uses is leaked after that. So is what a submit of your own uses, unless
+/// vkshare has learnt that it finished. [`close`](Self::close) reports both instead.
 #[derive(Clone)]
 #[doc(alias = "VkDevice")]
 pub struct Device<B: Backend>(Arc<Inner<B>>);
@@ -122,12 +123,20 @@ impl<B: Backend> Device<B> {
     ///
     /// # Errors
     ///
-    /// [`Rule::DeviceInUse`] while an object, a queue or a clone is alive, and
-    /// [`Error::TimedOut`] while work is unfinished. Both hand the device back.
+    /// Each hands the device back:
+    ///
+    /// - [`Rule::DeviceInUse`] while an object, a queue or a clone is alive.
+    /// - [`Rule::WorkUnseen`] if a queue's last batch was your own submit, and vkshare has no way
+    ///   to learn that it has finished. [`Queue::wait_idle`](crate::Queue::wait_idle) gives it one.
+    /// - [`Error::TimedOut`] while work is unfinished.
     pub fn close(mut self, timeout: Duration) -> Result<(), Rejected<Self>> {
         if Arc::get_mut(&mut self.0).is_none() {
             let others = Arc::strong_count(&self.0) as u64 - 1;
             let error = Rule::DeviceInUse.broken(format!("{others} other users"), "none");
+            return Err(Rejected::new(error, Some(self)));
+        }
+        if !self.context().can_see_all_work() {
+            let error = Rule::WorkUnseen.broken("a batch with no fence of vkshare's", "none");
             return Err(Rejected::new(error, Some(self)));
         }
         match self.context().wait_for_all(timeout) {

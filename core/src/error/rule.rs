@@ -43,6 +43,8 @@ rules! {
         "use it where it was made, or export it and import it here";
     NoSuchQueue: "the device has no such queue", "name a queue that the device was created with";
     DeviceInUse: "the device is still in use", "drop its objects, queues and clones first";
+    WorkUnseen: "vkshare cannot see whether work that you submitted has finished",
+        "call `Queue::wait_idle`, or `Queue::mark_complete` with the last ticket";
 
     // Creation.
     NotExportable: "the driver cannot export this object as these handle types",
@@ -76,8 +78,8 @@ rules! {
         "have the exporter use what the driver offers";
     WrongObject: "the descriptor is of another kind of object",
         "import it with the call for its own kind";
-    WrongHandle: "the handle is not of the type that its descriptor states",
-        "send the handle that the export returned";
+    WrongHandle: "the handle is not of the type that it is taken for",
+        "pass one of the expected type";
     MissingRights: "the handle lacks rights that the import needs",
         "duplicate or transfer it with those rights";
     Unvouched: "the kernel cannot confirm what this handle holds",
@@ -87,7 +89,7 @@ rules! {
     OtherDriver: "the handle comes from another driver or driver version",
         "run the same driver on both sides, or use a handle type that is not opaque";
     ImportWhileInUse: "unfinished queue work uses the object",
-        "let that work finish, or import into another object";
+        "wait for that work, or `mark_complete` it if it was your own submit; or import into another object";
     ImportNeedsBinary: "a handle type that carries no counter cannot be imported into a timeline",
         "import it into a binary semaphore, or as one point of the timeline";
     ImportKindDiffers: "the semaphore is not of the exporter's kind", "create it of that kind";
@@ -125,7 +127,7 @@ rules! {
     PlaneCount: "the number of planes is not the modifier's", "give one layout for each plane";
     PlaneArrayPitch: "an image with one layer has an array pitch", "set it to 0";
     PlaneDepthPitch: "an image of depth 1 has a depth pitch", "set it to 0";
-    PlaneLayout: "a plane's pitch does not fit the image", "pass on the layout that its maker gave";
+    PlaneLayout: "a plane's pitch in bytes does not fit the image", "pass on the layout that its maker gave";
 
     // Memory.
     AllocationSize: "the allocation's size is out of range", "ask for a size that the heap can hold";

@@ -11,7 +11,7 @@ use crate::{Feature, HandleType, HandleTypes, Result, Rule, Support, Value, vuid
 const PLAIN_USAGE: vk::BufferUsageFlags = vk::BufferUsageFlags::from_raw(0x1ff);
 
 /// The parameters of a buffer with exclusive sharing.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 #[doc(alias = "VkBufferCreateInfo")]
 pub struct BufferDesc {

@@ -81,7 +81,14 @@ impl DrmFourcc {
             .map(|row| row.1)
     }
 
-    /// The code with the layout of a linear-valued `format`, for the common formats.
+    /// Whether the alpha channel of [`to_format`](Self::to_format) is padding, as in `XR24`.
+    /// Vulkan has no such formats, so give your view an alpha swizzle of `ONE`.
+    pub fn ignores_alpha(self) -> bool {
+        self.to_format().is_some() && self.0.to_le_bytes()[0] == b'X'
+    }
+
+    /// The code with the layout of a linear-valued `format`, for the common formats. Of two such
+    /// codes, it is the one with alpha.
     pub fn from_format(format: vk::Format) -> Option<Self> {
         FORMATS
             .iter()

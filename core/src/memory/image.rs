@@ -9,7 +9,7 @@ use crate::error::failed;
 use crate::{DrmModifier, HandleTypes, PlaneLayout, Result};
 
 /// How an image's texels are arranged in memory.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 #[doc(alias = "VkImageTiling")]
 pub enum Tiling {
@@ -50,7 +50,7 @@ impl Tiling {
 }
 
 /// The parameters of an image with exclusive sharing, which starts in the undefined layout.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 #[doc(alias = "VkImageCreateInfo")]
 pub struct ImageDesc {

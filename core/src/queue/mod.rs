@@ -221,6 +221,9 @@ impl<B: Backend> Queue<B> {
     }
 
     /// Waits for a submission to finish.
+    ///
+    /// If no fence of vkshare's follows it yet, as after a submit of your own, this submits one.
+    /// An engine that guards the `VkQueue` with a lock has to hold it.
     pub fn wait(&self, ticket: Ticket, timeout: Duration) -> Result<()> {
         let (context, work) = (self.device.context(), self.redeem(ticket)?);
         if !context.is_marked(work) {
@@ -231,7 +234,7 @@ impl<B: Backend> Queue<B> {
         context.check_not_lost(work)
     }
 
-    /// Waits for every submission that vkshare has made or been told of.
+    /// Waits for every submission that vkshare has made or been told of, as [`wait`](Self::wait) does.
     #[doc(alias = "vkQueueWaitIdle")]
     pub fn wait_idle(&self, timeout: Duration) -> Result<()> {
         self.wait(self.ticket(self.last_work()), timeout)

@@ -230,6 +230,10 @@ impl Context {
         outcome
     }
 
+    pub(crate) fn can_see_all_work(&self) -> bool {
+        self.last_work().all(|last| self.is_marked(last))
+    }
+
     pub(crate) fn is_idle(&self) -> bool {
         self.last_work().all(|last| self.is_retired(last))
     }

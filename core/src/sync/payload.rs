@@ -234,7 +234,7 @@ impl Payloads {
         if let Some(temporary) = &mut self.temporary {
             temporary.is_shared = true;
             temporary.imported_from = None;
-            temporary.export_types = temporary.export_types | self.permanent.export_types;
+            temporary.export_types |= self.permanent.export_types;
         }
     }
 

@@ -72,7 +72,7 @@ fn an_export_is_a_real_dma_buf_that_an_untrusted_peer_can_send_back() {
         memory.map().unwrap().write(999_996, b"last").unwrap();
         let shared = memory.export().unwrap();
         assert!(fd::is_cloexec(shared.payload().handle().unwrap()));
-        let buffer = DmaBuf::from_shared(&shared).unwrap();
+        let buffer = DmaBuf::cloned_from(&shared).unwrap();
         assert_eq!(buffer.size(), 1_003_520);
         assert!(with_bytes(&buffer, |mapped| mapped[999_996..].starts_with(b"last")));
 

@@ -196,6 +196,8 @@ fn a_callback_that_panics_leaves_the_records_right() {
         new_texture(&gpu),
         gpu.sharing().semaphore().build().unwrap(),
     );
+    // Adding a callback would submit wgpu's pending writes, and the queue would be busy again.
+    gpu.queue().submit([]);
     finish(&gpu);
     // With the queue idle, this runs inside the next submit.
     gpu.queue().on_submitted_work_done(|| panic!("on purpose"));
