@@ -82,7 +82,7 @@ impl EntryPoints {
     /// # Safety
     ///
     /// See the type.
-    #[inline]
+    #[inline(always)]
     pub unsafe fn export_sync(&self, source: RawSync, handle_type: HandleType) -> Result<i32> {
         let mut fd = SIGNALED;
         match source {
@@ -113,7 +113,7 @@ impl EntryPoints {
     /// # Safety
     ///
     /// See the type.
-    #[inline]
+    #[inline(always)]
     pub unsafe fn import_sync(&self, import: &SyncImport, fd: i32) -> Result<()> {
         let is_temporary = import.permanence == Permanence::Temporary;
         match import.target {

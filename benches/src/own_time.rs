@@ -31,6 +31,13 @@ fn exportable<B: Backend>(device: &Device<B>) -> Semaphore<B> {
     device.semaphore().exportable().build().unwrap()
 }
 
+/// Has the whole export written out, and then drops all but its handle.
+#[inline]
+fn discard<B: Backend>(shared: Shared<B>) {
+    black_box(&shared);
+    idle::discard(shared);
+}
+
 /// Times `import` alone, on handles that were exported beforehand.
 fn importing<B: Backend>(
     name: &str,
@@ -52,17 +59,13 @@ fn operations<B: Backend>((device, queue): (Device<B>, Queue<B>)) -> Vec<Entrant
     let memory = device.memory(MEMORY_BYTES).exportable().build().unwrap();
     let source = memory.clone();
     vec![
-        Entrant::new("semaphore export", move || {
-            idle::discard(black_box(first.export().unwrap()))
-        }),
+        Entrant::new("semaphore export", move || discard(first.export().unwrap())),
         importing(
             "semaphore import",
             move || second.export().unwrap(),
             move |shared| target.import(shared).unwrap(),
         ),
-        Entrant::new("memory export", move || {
-            idle::discard(black_box(memory.export().unwrap()))
-        }),
+        Entrant::new("memory export", move || discard(memory.export().unwrap())),
         importing(
             "memory import and free",
             move || source.export().unwrap(),
@@ -105,7 +108,7 @@ fn sync_fd() -> Vec<Entrant> {
             timed(|| {
                 sources
                     .iter()
-                    .for_each(|each| idle::discard(black_box(each.export().unwrap())))
+                    .for_each(|each| discard(each.export().unwrap()))
             })
         };
         (0..count).step_by(BATCH as usize).map(batch).sum()

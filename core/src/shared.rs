@@ -43,6 +43,15 @@ pub(crate) enum Provenance {
     },
 }
 
+impl Provenance {
+    #[inline]
+    pub(crate) fn vouch(&mut self) {
+        if matches!(self, Self::Unchecked) {
+            *self = Self::Vouched;
+        }
+    }
+}
+
 /// An exported semaphore, fence or memory on its way to an importer: an owned handle and the
 /// [`Descriptor`] that makes its import checkable. Dropping it closes the handle.
 #[derive(Debug)]
@@ -108,9 +117,7 @@ impl<B: Backend> Shared<B> {
     /// names no exporter, the payload is from this device's GPU and a driver compatible with it.
     #[must_use]
     pub unsafe fn vouch(mut self) -> Self {
-        if matches!(self.provenance, Provenance::Unchecked) {
-            self.provenance = Provenance::Vouched;
-        }
+        self.provenance.vouch();
         self
     }
 
@@ -158,7 +165,7 @@ impl<B: Backend> Shared<B> {
     }
 
     /// Establishes that the handle is of its stated type, asking the kernel unless that is known.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn inspect(&self, interop: &B::Interop, class: ObjectClass) -> Result<Inspection> {
         let handle_type = self.handle_type();
         let (handle, vouched) = match (&self.payload, self.provenance) {
@@ -192,22 +199,15 @@ impl<B: Backend> Shared<B> {
     }
 
     /// Gives the payload to `consume`, and puts `self` together again if that hands it back.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn consume<T>(
-        self,
+        mut self,
         consume: impl FnOnce(Payload<B::Handle>) -> Result<T, Rejected<Payload<B::Handle>>>,
     ) -> Result<T, Rejected<Self>> {
-        let Self {
-            descriptor,
-            payload,
-            provenance,
-        } = self;
-        consume(payload).map_err(|rejected| {
-            rejected.map(|payload| Self {
-                descriptor,
-                payload,
-                provenance,
-            })
-        })
+        // Taken in place, since moving the descriptor would cost more than all the checks.
+        match consume(std::mem::replace(&mut self.payload, Payload::Signaled)) {
+            Ok(value) => Ok(value),
+            Err(rejected) => Err(rejected.map(|payload| Self { payload, ..self })),
+        }
     }
 }

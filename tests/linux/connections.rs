@@ -92,6 +92,25 @@ fn only_a_packet_socket_can_carry_a_channel() {
 }
 
 #[test]
+fn the_sockets_own_timeout_neither_ends_a_wait_nor_leaves_with_it() {
+    use rustix::net::sockopt::{Timeout, socket_timeout};
+    let (one, other) = Channel::pair().unwrap();
+    let brief = socket_timeout(other.transport(), Timeout::Recv)
+        .unwrap()
+        .unwrap();
+    thread::scope(|scope| {
+        scope.spawn(|| {
+            thread::sleep(3 * brief);
+            one.send(saying("late")).unwrap();
+        });
+        assert_eq!(other.recv_message(TIMEOUT).unwrap().bytes(), b"late");
+    });
+    assert_timed_out(other.recv_message(3 * brief));
+    let socket = OwnedFd::from(other.into_transport());
+    assert_eq!(socket_timeout(socket, Timeout::Recv), Ok(None));
+}
+
+#[test]
 fn an_event_loop_waits_on_the_transport() {
     let (one, other) = Channel::pair().unwrap();
     let runtime = tokio::runtime::Builder::new_current_thread()

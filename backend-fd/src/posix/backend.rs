@@ -104,7 +104,7 @@ unsafe impl Interop for FdInterop {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     unsafe fn export_sync(
         &self,
         source: RawSync,
@@ -119,7 +119,7 @@ unsafe impl Interop for FdInterop {
         unsafe { self.habits.receive(raw, source.class(), handle_type) }.map(Payload::Handle)
     }
 
-    #[inline]
+    #[inline(always)]
     unsafe fn import_sync(
         &self,
         import: &SyncImport,
@@ -141,7 +141,7 @@ unsafe impl Interop for FdInterop {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     unsafe fn export_memory(
         &self,
         memory: vk::DeviceMemory,

@@ -70,7 +70,7 @@ impl Habits {
     /// # Safety
     ///
     /// `raw` is negative, or a descriptor that nothing else owns.
-    #[inline]
+    #[inline(always)]
     pub(super) unsafe fn receive(
         &self,
         raw: RawFd,
@@ -94,7 +94,7 @@ impl Habits {
     /// # Safety
     ///
     /// `import` takes ownership of the descriptor when it succeeds.
-    #[inline]
+    #[inline(always)]
     pub(super) unsafe fn hand_over<T>(
         &self,
         fd: OwnedFd,

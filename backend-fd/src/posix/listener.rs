@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use rustix::event::PollFlags;
-use rustix::io::Errno;
+use rustix::io::{Errno, ioctl_fionbio};
 use rustix::net::{self, AddressFamily, SocketAddrUnix, SocketFlags, SocketType};
 use vkshare_core::{Channel, Result};
 
@@ -76,7 +76,10 @@ pub fn connect(path: impl AsRef<Path>, timeout: Duration) -> Result<Channel<Fd>>
     let (fd, address) = unconnected(path.as_ref())?;
     loop {
         match net::connect(&fd, &address) {
-            Ok(()) | Err(Errno::ISCONN) => return Socket::connected(fd).map(Channel::new),
+            Ok(()) | Err(Errno::ISCONN) => {
+                ioctl_fionbio(&fd, false).map_err(os_error("ioctl(FIONBIO)"))?;
+                return Socket::connected(fd).map(Channel::new);
+            }
             Err(Errno::INTR | Errno::AGAIN | Errno::INPROGRESS | Errno::ALREADY) => {
                 deadline.pause()?
             }

@@ -26,6 +26,9 @@ const HANG_UP: PollFlags = PollFlags::HUP.union(PollFlags::RDHUP);
 #[cfg(not(any(target_os = "linux", target_os = "android")))]
 const HANG_UP: PollFlags = PollFlags::HUP;
 
+/// A receive first waits this long in `recvmsg` itself, which saves a `poll` for each message.
+const FIRST_WAIT: Duration = Duration::from_millis(50);
+
 thread_local! {
     /// A packet's size is unknown until it is read, and clearing this much for each one would cost
     /// more than the system call.
@@ -36,7 +39,11 @@ thread_local! {
 ///
 /// It is readable when a message has arrived or the peer is gone, and writable when there is room.
 #[derive(Debug)]
-pub struct Socket(OwnedFd);
+pub struct Socket {
+    fd: OwnedFd,
+    /// Whether vkshare made it, and gave it a receive timeout of [`FIRST_WAIT`].
+    waits_briefly: bool,
+}
 
 impl Socket {
     pub(super) fn pair() -> Result<(Self, Self)> {
@@ -51,7 +58,9 @@ impl Socket {
     }
 
     pub(super) fn connected(fd: OwnedFd) -> Result<Self> {
-        make_room(fd.as_fd()).map(|()| Self(fd))
+        make_room(fd.as_fd())?;
+        let waits_briefly = set_receive_timeout(&fd, Some(FIRST_WAIT));
+        Ok(Self { fd, waits_briefly })
     }
 
     pub(super) fn is_one(fd: BorrowedFd<'_>) -> bool {
@@ -81,17 +90,21 @@ impl Socket {
         }
     }
 
-    /// The next packet, if one is there.
-    fn try_recv(&self, buffer: &mut [u8]) -> Result<Option<(Vec<u8>, Vec<OwnedFd>)>> {
+    /// The next packet, if one is there, or comes during a wait that `flags` allows.
+    fn try_recv(
+        &self,
+        buffer: &mut [u8],
+        flags: RecvFlags,
+    ) -> Result<Option<(Vec<u8>, Vec<OwnedFd>)>> {
         let mut space = [MaybeUninit::uninit(); CONTROL_BYTES];
         let mut control = RecvAncillaryBuffer::new(&mut space);
-        let flags = RecvFlags::DONTWAIT | RecvFlags::CMSG_CLOEXEC;
+        let flags = flags | RecvFlags::CMSG_CLOEXEC;
         let received = loop {
             match net::recvmsg(self, &mut [IoSliceMut::new(buffer)], &mut control, flags) {
                 Ok(received) => break received,
                 // A peer that left with messages unread is reported once, ahead of what it sent.
-                Err(Errno::INTR | Errno::CONNRESET) => {}
-                Err(Errno::AGAIN) => return Ok(None),
+                Err(Errno::CONNRESET) => {}
+                Err(Errno::AGAIN | Errno::INTR) => return Ok(None),
                 Err(errno) => return Err(os_error("recvmsg")(errno)),
             }
         };
@@ -124,6 +137,11 @@ impl Socket {
     }
 }
 
+/// Returns whether the system took it.
+fn set_receive_timeout(fd: &OwnedFd, timeout: Option<Duration>) -> bool {
+    sockopt::set_socket_timeout(fd, sockopt::Timeout::Recv, timeout).is_ok()
+}
+
 /// The BSDs' default buffers are smaller than the largest message. Linux's are not.
 fn make_room(fd: BorrowedFd<'_>) -> Result<()> {
     if cfg!(any(target_os = "linux", target_os = "android")) {
@@ -152,14 +170,18 @@ unsafe impl Transport for Socket {
         let deadline = Deadline::after(timeout);
         let mut buffer = PACKET.try_with(std::cell::Cell::take).unwrap_or_default();
         buffer.resize(MAX_MESSAGE_BYTES, 0);
+        // The kernel rounds the socket's timeout up, so a short one of the caller's is left to `poll`.
+        let mut flags = match self.waits_briefly && timeout >= 2 * FIRST_WAIT {
+            true => RecvFlags::empty(),
+            false => RecvFlags::DONTWAIT,
+        };
         let mut receive = || loop {
-            if !timeout.is_zero() {
-                deadline.wait(self.as_fd(), PollFlags::IN)?;
+            if let Some(packet) = self.try_recv(&mut buffer, flags)? {
+                return Ok(packet);
             }
-            match self.try_recv(&mut buffer)? {
-                Some(packet) => return Ok(packet),
-                None => deadline.check()?,
-            }
+            deadline.check()?;
+            deadline.wait(self.as_fd(), PollFlags::IN)?;
+            flags = RecvFlags::DONTWAIT;
         };
         let packet = receive();
         let _ = PACKET.try_with(|kept| kept.set(buffer));
@@ -179,7 +201,10 @@ impl TryFrom<OwnedFd> for Socket {
             }
         };
         match prepared.and_then(|()| make_room(fd.as_fd())) {
-            Ok(()) => Ok(Self(fd)),
+            Ok(()) => Ok(Self {
+                fd,
+                waits_briefly: false,
+            }),
             Err(error) => Err(Rejected::new(error, Some(fd))),
         }
     }
@@ -187,18 +212,21 @@ impl TryFrom<OwnedFd> for Socket {
 
 impl From<Socket> for OwnedFd {
     fn from(socket: Socket) -> Self {
-        socket.0
+        if socket.waits_briefly {
+            set_receive_timeout(&socket.fd, None);
+        }
+        socket.fd
     }
 }
 
 impl AsFd for Socket {
     fn as_fd(&self) -> BorrowedFd<'_> {
-        self.0.as_fd()
+        self.fd.as_fd()
     }
 }
 
 impl AsRawFd for Socket {
     fn as_raw_fd(&self) -> RawFd {
-        self.0.as_raw_fd()
+        self.fd.as_raw_fd()
     }
 }

@@ -196,12 +196,9 @@ impl<B: Backend> Message<B> {
     /// As for [`Shared::vouch`], for each object.
     #[must_use]
     pub unsafe fn vouch(mut self) -> Self {
-        // SAFETY: the caller's promise.
-        self.objects = self
-            .objects
-            .into_iter()
-            .map(|object| unsafe { object.vouch() })
-            .collect();
+        for object in &mut self.objects {
+            object.provenance.vouch();
+        }
         self
     }
 }

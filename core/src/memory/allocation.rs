@@ -223,14 +223,14 @@ pub struct Memory<B: Backend>(pub(super) Arc<Allocation<B>>);
 
 impl<B: Backend> Memory<B> {
     /// Exports the memory as the best of the handle types that it was made exportable as.
-    #[inline]
+    #[inline(always)]
     #[doc(alias = "vkGetMemoryFdKHR", alias = "vkGetMemoryZirconHandleFUCHSIA")]
     pub fn export(&self) -> Result<Shared<B>> {
         self.export_described(None, self.export_desc())
     }
 
     /// [`export`](Self::export), as `handle_type`.
-    #[inline]
+    #[inline(always)]
     pub fn export_as(&self, handle_type: HandleType) -> Result<Shared<B>> {
         self.export_described(Some(handle_type), self.export_desc())
     }
@@ -248,7 +248,7 @@ impl<B: Backend> Memory<B> {
             .properties(self.properties())
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn export_described(
         &self,
         handle_type: Option<HandleType>,

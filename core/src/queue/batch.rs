@@ -23,60 +23,76 @@ pub(super) struct Batch<'s, 'a> {
 }
 
 impl<'s, 'a> Batch<'s, 'a> {
-    /// Refuses what could not even be recorded: another device's object, or a misplaced value.
-    pub(super) fn lock(context: &'s Context, submission: &'s Submission<'a>) -> Result<Self> {
-        submission
-            .objects()
-            .try_for_each(|object| context.check_owns(object.device))?;
-        submission
-            .memory
-            .iter()
-            .try_for_each(|usage| context.check_owns(usage.device))?;
-        for operation in submission.operations() {
-            let meant = match operation.value {
-                Some(_) => ObjectKind::TimelineSemaphore,
-                None => ObjectKind::BinarySemaphore,
-            };
-            if operation.semaphore.kind != meant {
-                return Err(Rule::WrongSemaphoreKind.broken(operation.semaphore.kind, meant));
-            }
-        }
-        let mut objects: SmallVec<[_; 2 * INLINE + 1]> = submission.objects().collect();
-        objects.sort_unstable_by_key(|&object| ptr::from_ref(object));
-        objects.dedup_by_key(|object| ptr::from_ref(*object));
-        let locked = objects
-            .iter()
-            .map(|&object| (object, lock(&object.state)))
-            .collect();
-        Ok(Self {
+    /// [`lock`](Self::lock) comes next. It works in place, since a batch is slow to move.
+    #[inline]
+    pub(super) fn new(context: &'s Context, submission: &'s Submission<'a>) -> Self {
+        Self {
             context,
             submission,
-            locked,
-        })
+            locked: SmallVec::new(),
+        }
     }
 
+    /// Refuses what could not even be recorded: another device's object, or a misplaced value.
+    #[inline]
+    pub(super) fn lock(&mut self) -> Result<()> {
+        let (context, submission) = (self.context, self.submission);
+        let mut objects = SmallVec::<[&Tracked; 2 * INLINE + 1]>::new();
+        for operations in [&*submission.waits, &*submission.signals] {
+            for &Operation {
+                semaphore, value, ..
+            } in operations
+            {
+                context.check_owns(semaphore.device)?;
+                let meant = match value {
+                    Some(_) => ObjectKind::TimelineSemaphore,
+                    None => ObjectKind::BinarySemaphore,
+                };
+                if semaphore.kind != meant {
+                    return Err(Rule::WrongSemaphoreKind.broken(semaphore.kind, meant));
+                }
+                objects.push(semaphore);
+            }
+        }
+        if let Some(fence) = submission.fence {
+            context.check_owns(fence.device)?;
+            objects.push(fence);
+        }
+        for usage in submission.memory.iter() {
+            context.check_owns(usage.device)?;
+        }
+        objects.sort_unstable_by_key(|&object| ptr::from_ref(object));
+        objects.dedup_by_key(|object| ptr::from_ref(*object));
+        for &object in &objects {
+            self.locked.push((object, lock(&object.state)));
+        }
+        Ok(())
+    }
+
+    #[inline]
     fn index_of(&self, object: &Tracked) -> usize {
         self.locked
             .partition_point(|&(other, _)| ptr::from_ref(other) < ptr::from_ref(object))
     }
 
+    #[inline]
     fn state_of(&mut self, object: &Tracked) -> &mut State {
         let index = self.index_of(object);
         &mut self.locked[index].1
     }
 
     /// Checks the submission as if it were `work`. Learns from the driver, but changes nothing.
+    #[inline]
     pub(super) fn check(&mut self, work: Work) -> Result<()> {
         let (context, submission) = (self.context, self.submission);
         if let Some(fence) = submission.fence {
             fence.check_fence_submit(context, &mut self.state_of(fence).payloads)?;
         }
         // One semaphore can be in a batch twice, so each operation acts on a copy before the next.
-        let mut trial: SmallVec<[Payloads; 2 * INLINE + 1]> = self
-            .locked
-            .iter()
-            .map(|(_, state)| state.payloads)
-            .collect();
+        let mut trial = SmallVec::<[Payloads; 2 * INLINE + 1]>::new();
+        for (_, state) in &self.locked {
+            trial.push(state.payloads);
+        }
         for wait in submission.waits.iter() {
             if let Some((timeline, value)) = wait.on_timeline() {
                 check_distance(context, &submission.waits, (wait, value), vuid::VUID_03243)?;
@@ -109,8 +125,9 @@ impl<'s, 'a> Batch<'s, 'a> {
             .is_some_and(|fence| self.state_of(fence).payloads.is_private())
     }
 
-    /// Applies the submission, which the driver has accepted as `work`.
-    pub(super) fn commit(mut self, work: Work) {
+    /// Applies the submission, which the driver has accepted as `work`, and unlocks its objects.
+    #[inline]
+    pub(super) fn commit(&mut self, work: Work) {
         let (context, submission) = (self.context, self.submission);
         for wait in submission.waits.iter() {
             if let Some((timeline, value)) = wait.on_timeline() {
@@ -149,6 +166,7 @@ impl<'s, 'a> Batch<'s, 'a> {
             .memory
             .iter()
             .for_each(|usage| lock(&usage.uses).add(work));
+        self.locked.clear();
     }
 }
 

@@ -45,6 +45,7 @@ impl Context {
     }
 
     /// Notes that `work` cannot finish before `cause` has signaled.
+    #[inline]
     pub(super) fn add_cause(&self, work: Work, cause: Work) {
         if cause.queue != work.queue {
             lock(&self.progress(work.queue).log)

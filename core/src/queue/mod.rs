@@ -21,7 +21,6 @@ pub use submission::{SemaphoreOperation, Submission};
 use self::batch::Batch;
 use self::list::INLINE;
 use self::progress::FenceOwner;
-use self::submission::Operation;
 use crate::device::DeviceId;
 use crate::error::failed;
 use crate::util::lock;
@@ -99,7 +98,8 @@ impl<B: Backend> Queue<B> {
         let context = self.device.context();
         let mut submitted = lock(&context.progress(self.slot).submitted);
         let work = self.work(*submitted + 1);
-        let mut batch = Batch::lock(context, &submission)?;
+        let mut batch = Batch::new(context, &submission);
+        batch.lock()?;
         batch.check(work)?;
 
         let Some(fence) = submission.fence else {
@@ -147,7 +147,8 @@ impl<B: Backend> Queue<B> {
         let context = self.device.context();
         let mut submitted = lock(&context.progress(self.slot).submitted);
         let work = self.work(*submitted + 1);
-        let mut batch = Batch::lock(context, &submission)?;
+        let mut batch = Batch::new(context, &submission);
+        batch.lock()?;
         batch.check(work)?;
         submit(&submission).map_err(failed("vkQueueSubmit"))?;
         *submitted = work.serial;
@@ -158,7 +159,9 @@ impl<B: Backend> Queue<B> {
 
     /// Checks a batch that you are about to submit yourself. Changes nothing.
     pub fn check(&self, submission: &Submission<'_>) -> Result<()> {
-        Batch::lock(self.device.context(), submission)?.check(self.work(u64::MAX))
+        let mut batch = Batch::new(self.device.context(), submission);
+        batch.lock()?;
+        batch.check(self.work(u64::MAX))
     }
 
     /// Refuses a batch that would wait, or be queued behind a wait, for a timeline value whose
@@ -193,7 +196,8 @@ impl<B: Backend> Queue<B> {
     pub unsafe fn record(&self, submission: Submission<'_>) -> Result<Ticket> {
         let context = self.device.context();
         let mut submitted = lock(&context.progress(self.slot).submitted);
-        let batch = Batch::lock(context, &submission)?;
+        let mut batch = Batch::new(context, &submission);
+        batch.lock()?;
         *submitted += 1;
         let work = self.work(*submitted);
         batch.commit(work);
@@ -322,31 +326,29 @@ impl<B: Backend> Queue<B> {
     ///
     /// The submit is valid usage, and nothing else is using the queue or the fence.
     unsafe fn submit_raw(&self, submission: &Submission<'_>, fence: vk::Fence) -> Result<()> {
-        fn each<T>(list: &[Operation<'_>], part: fn(&Operation<'_>) -> T) -> SmallVec<[T; INLINE]> {
-            list.iter().map(part).collect()
-        }
-        let Submission {
-            waits,
-            signals,
-            commands,
-            ..
-        } = submission;
-        let [wait_semaphores, signal_semaphores] =
-            [waits, signals].map(|list| each(list, |op| op.semaphore.raw_semaphore()));
-        let [wait_values, signal_values] =
-            [waits, signals].map(|list| each(list, |op| op.value.unwrap_or(0)));
-        let stages = each(waits, |op| op.stages);
+        // The waits come first in each list, then the signals.
+        let mut semaphores = SmallVec::<[_; 2 * INLINE]>::new();
+        let mut values = SmallVec::<[_; 2 * INLINE]>::new();
+        let mut stages = SmallVec::<[_; 2 * INLINE]>::new();
+        let mut has_timeline = false;
+        submission.operations().for_each(|operation| {
+            semaphores.push(operation.semaphore.raw_semaphore());
+            values.push(operation.value.unwrap_or(0));
+            stages.push(operation.stages);
+            has_timeline |= operation.value.is_some();
+        });
+        let waits = submission.waits.len();
 
-        let mut values = vk::TimelineSemaphoreSubmitInfo::default()
-            .wait_semaphore_values(&wait_values)
-            .signal_semaphore_values(&signal_values);
+        let mut timeline_info = vk::TimelineSemaphoreSubmitInfo::default()
+            .wait_semaphore_values(&values[..waits])
+            .signal_semaphore_values(&values[waits..]);
         let mut info = vk::SubmitInfo::default()
-            .wait_semaphores(&wait_semaphores)
-            .wait_dst_stage_mask(&stages)
-            .command_buffers(commands)
-            .signal_semaphores(&signal_semaphores);
-        if submission.operations().any(|op| op.value.is_some()) {
-            info = info.push_next(&mut values);
+            .wait_semaphores(&semaphores[..waits])
+            .wait_dst_stage_mask(&stages[..waits])
+            .command_buffers(submission.commands)
+            .signal_semaphores(&semaphores[waits..]);
+        if has_timeline {
+            info = info.push_next(&mut timeline_info);
         }
         // SAFETY: the caller's promise.
         let outcome = unsafe { self.device.raw().queue_submit(self.raw, &[info], fence) };

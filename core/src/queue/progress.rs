@@ -150,6 +150,7 @@ impl Context {
     }
 
     /// Lost work is retired like any other, so that its objects can go, but it is no success.
+    #[inline]
     pub(super) fn check_not_lost(&self, work: Work) -> Result<()> {
         let first = self.progress(work.queue).first_lost.load(Ordering::Acquire);
         if (1..=work.serial).contains(&first) {
@@ -166,6 +167,7 @@ impl Context {
     }
 
     /// Whether a fence will tell when `work` has finished.
+    #[inline]
     pub(super) fn is_marked(&self, work: Work) -> bool {
         let log = lock(&self.progress(work.queue).log);
         self.is_retired(work)
@@ -278,6 +280,7 @@ impl Context {
     }
 
     /// An unsignaled fence of the queue's own. It goes to `add_marker` or `return_fence`.
+    #[inline]
     pub(super) fn take_fence(&self, queue: u32) -> Result<vk::Fence> {
         self.poll(queue);
         let Some(fence) = lock(&self.progress(queue).log).spare_fences.pop() else {
@@ -297,6 +300,7 @@ impl Context {
         lock(&self.progress(queue).log).spare_fences.push(fence);
     }
 
+    #[inline]
     pub(super) fn add_marker(&self, work: Work, fence: vk::Fence, owner: FenceOwner) {
         let marker = Marker {
             serial: work.serial,

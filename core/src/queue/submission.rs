@@ -90,12 +90,14 @@ impl<'a> Submission<'a> {
     ///
     /// The signal has to be submitted first. vkshare cannot see a peer's, so for a semaphore that
     /// is shared by reference, have the peer say in a message that it has submitted.
+    #[inline]
     pub fn wait<B: Backend>(mut self, semaphore: &'a Semaphore<B>) -> Self {
         self.waits.push(operation(semaphore, None));
         self
     }
 
     /// Waits for a timeline to reach `value`. Its signal may be submitted later.
+    #[inline]
     pub fn wait_value<B: Backend>(mut self, timeline: &'a Semaphore<B>, value: u64) -> Self {
         self.waits.push(operation(timeline, Some(value)));
         self
@@ -107,6 +109,7 @@ impl<'a> Submission<'a> {
     ///
     /// `stages` is a valid wait stage mask for the queue and the device's enabled features.
     #[doc(alias = "pWaitDstStageMask")]
+    #[inline]
     pub unsafe fn at_stages(mut self, stages: vk::PipelineStageFlags) -> Self {
         if let Some(wait) = self.waits.last_mut() {
             wait.stages = stages;
@@ -115,18 +118,21 @@ impl<'a> Submission<'a> {
     }
 
     /// Signals a binary semaphore.
+    #[inline]
     pub fn signal<B: Backend>(mut self, semaphore: &'a Semaphore<B>) -> Self {
         self.signals.push(operation(semaphore, None));
         self
     }
 
     /// Sets a timeline to `value`.
+    #[inline]
     pub fn signal_value<B: Backend>(mut self, timeline: &'a Semaphore<B>, value: u64) -> Self {
         self.signals.push(operation(timeline, Some(value)));
         self
     }
 
     /// Signals `fence` when the batch and all before it are done, in place of any fence set earlier.
+    #[inline]
     pub fn fence<B: Backend>(mut self, fence: &'a mut Fence<B>) -> Self {
         self.fence = Some(fence.tracked());
         self
@@ -139,12 +145,14 @@ impl<'a> Submission<'a> {
     /// The command buffers are valid to submit to the queue that this batch goes to, and stay valid
     /// until it completes. Every vkshare resource that they touch is named with
     /// [`uses`](Self::uses), or is kept alive until then.
+    #[inline]
     pub unsafe fn commands(mut self, commands: &'a [vk::CommandBuffer]) -> Self {
         self.commands = commands;
         self
     }
 
     /// States that the commands touch a buffer or image, so that dropping it early is safe.
+    #[inline]
     pub fn uses<B: Backend, D: ResourceDesc>(self, resource: &'a Resource<B, D>) -> Self {
         match resource.memory() {
             Some(memory) => self.uses_memory(memory),
@@ -153,6 +161,7 @@ impl<'a> Submission<'a> {
     }
 
     /// States that the commands touch `memory`, so that dropping it early is safe.
+    #[inline]
     pub fn uses_memory<B: Backend>(mut self, memory: &'a Memory<B>) -> Self {
         self.memory.push(memory.usage());
         self
@@ -181,12 +190,6 @@ impl<'a> Submission<'a> {
     #[inline]
     pub(super) fn operations(&self) -> impl Iterator<Item = &Operation<'a>> {
         self.waits.iter().chain(self.signals.iter())
-    }
-
-    pub(super) fn objects(&self) -> impl Iterator<Item = &'a Tracked> {
-        self.operations()
-            .map(|operation| operation.semaphore)
-            .chain(self.fence)
     }
 }
 

@@ -22,7 +22,7 @@ pub(super) struct Terms {
 }
 
 impl Tracked {
-    #[inline]
+    #[inline(always)]
     fn check_export(
         &self,
         context: &Context,
@@ -63,7 +63,7 @@ impl Tracked {
 
 impl<B: Backend> SyncObject<B> {
     /// Exports as `handle_type`, or as the best type that the payload has.
-    #[inline]
+    #[inline(always)]
     pub(super) fn export(&self, handle_type: Option<HandleType>) -> Result<Shared<B>> {
         let (terms, payload) = match self.repeatable.get() {
             Some(&terms) if handle_type.is_none_or(|named| named == terms.handle_type) => {
@@ -89,7 +89,7 @@ impl<B: Backend> SyncObject<B> {
         Ok(Some(self.describe(terms, payload)))
     }
 
-    #[inline]
+    #[inline(always)]
     fn export_locked(
         &self,
         payloads: &mut Payloads,
@@ -130,7 +130,7 @@ impl<B: Backend> SyncObject<B> {
     /// # Safety
     ///
     /// The export is legal.
-    #[inline]
+    #[inline(always)]
     unsafe fn call_export(&self, handle_type: HandleType) -> Result<Payload<B::Handle>> {
         // SAFETY: the caller's promise. A type that the payload was made exportable as, or that
         // the driver re-exports, has its extension enabled.
@@ -138,7 +138,7 @@ impl<B: Backend> SyncObject<B> {
             .map_err(|error| name_rule(&self.device, self.tracked.kind, error))
     }
 
-    #[inline]
+    #[inline(always)]
     fn describe(&self, terms: Terms, payload: Payload<B::Handle>) -> Shared<B> {
         let descriptor = Descriptor {
             handle_type: terms.handle_type,

@@ -14,7 +14,7 @@ use crate::{
 };
 
 impl Tracked {
-    #[inline]
+    #[inline(always)]
     fn check_idle(&mut self, context: &Context) -> Result<()> {
         let state = exclusive(&mut self.state);
         let is_busy = match self.raw {
@@ -32,7 +32,7 @@ impl Tracked {
 
 impl<B: Backend> SyncObject<B> {
     /// Imports with `permanence`, or with the one that the handle type is meant for.
-    #[inline]
+    #[inline(always)]
     pub(super) fn import(
         &mut self,
         shared: Shared<B>,
@@ -77,7 +77,7 @@ impl<B: Backend> SyncObject<B> {
     /// # Safety
     ///
     /// The object is idle, and `check_import` has accepted this import into its kind.
-    #[inline]
+    #[inline(always)]
     unsafe fn import_checked(
         &mut self,
         shared: Shared<B>,

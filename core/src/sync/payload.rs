@@ -91,7 +91,7 @@ impl Record {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn check_export(&self, handle_type: HandleType, offer: &Offer) -> Result<()> {
         if !self.export_types.contains(handle_type) {
             return Err(Rule::ExportTypeNotRequested.broken(handle_type, self.export_types));
@@ -108,7 +108,7 @@ impl Record {
     }
 
     /// The rules of an export that takes the signal with it.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn check_copy(&self, context: &Context) -> Result<()> {
         if self
             .waiter
@@ -176,6 +176,7 @@ impl Payloads {
             && own.export_types == export_types
     }
 
+    #[inline]
     pub(crate) fn check_wait(&self, context: &Context) -> Result<()> {
         let current = self.current();
         match current.signal {
@@ -191,6 +192,7 @@ impl Payloads {
         }
     }
 
+    #[inline]
     pub(crate) fn check_signal(&self) -> Result<()> {
         let current = self.current();
         let found = match current.signal {
@@ -202,10 +204,12 @@ impl Payloads {
         Err(Rule::AlreadySignaled.cite(vuid::VUID_00067, found, PayloadState::Unsignaled))
     }
 
+    #[inline]
     pub(crate) fn signal(&mut self, work: Work) {
         self.current_mut().signal = Signal::Submitted(work);
     }
 
+    #[inline]
     pub(crate) fn wait(&mut self, work: Work) {
         self.current_mut().waiter = Some(work);
         self.take_signal();

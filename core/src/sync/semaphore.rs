@@ -221,7 +221,7 @@ impl<B: Backend> Semaphore<B> {
     ///
     /// A type that copies, such as a sync fd, needs a submitted signal and takes it, as a wait
     /// would. After an export by reference the state is [`PayloadState::Unknown`].
-    #[inline]
+    #[inline(always)]
     #[doc(
         alias = "vkGetSemaphoreFdKHR",
         alias = "vkGetSemaphoreZirconHandleFUCHSIA"
@@ -231,7 +231,7 @@ impl<B: Backend> Semaphore<B> {
     }
 
     /// [`export`](Self::export), as `handle_type`.
-    #[inline]
+    #[inline(always)]
     pub fn export_as(&self, handle_type: HandleType) -> Result<Shared<B>> {
         self.0.export(Some(handle_type))
     }
@@ -245,7 +245,7 @@ impl<B: Backend> Semaphore<B> {
     }
 
     /// Replaces the payload: until the next wait if the handle type copies, and otherwise for good.
-    #[inline]
+    #[inline(always)]
     #[doc(
         alias = "vkImportSemaphoreFdKHR",
         alias = "vkImportSemaphoreZirconHandleFUCHSIA"
@@ -255,7 +255,7 @@ impl<B: Backend> Semaphore<B> {
     }
 
     /// [`import`](Self::import), with `permanence`.
-    #[inline]
+    #[inline(always)]
     pub fn import_with(
         &mut self,
         shared: Shared<B>,
