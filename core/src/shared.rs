@@ -198,16 +198,16 @@ impl<B: Backend> Shared<B> {
         Rejected::new(error, Some(self))
     }
 
-    /// Gives the payload to `consume`, and puts `self` together again if that hands it back.
-    #[inline(always)]
-    pub(crate) fn consume<T>(
-        mut self,
-        consume: impl FnOnce(Payload<B::Handle>) -> Result<T, Rejected<Payload<B::Handle>>>,
-    ) -> Result<T, Rejected<Self>> {
-        // Taken in place, since moving the descriptor would cost more than all the checks.
-        match consume(std::mem::replace(&mut self.payload, Payload::Signaled)) {
-            Ok(value) => Ok(value),
-            Err(rejected) => Err(rejected.map(|payload| Self { payload, ..self })),
-        }
+    /// Takes the payload for the driver, in place: moving the descriptor costs more than the checks.
+    /// What is left is only good for [`restore`](Self::restore).
+    #[inline]
+    pub(crate) fn take_payload(&mut self) -> Payload<B::Handle> {
+        std::mem::replace(&mut self.payload, Payload::Signaled)
+    }
+
+    /// Puts `self` together again, if a failed import handed its payload back.
+    #[cold]
+    pub(crate) fn restore(self, rejected: Rejected<Payload<B::Handle>>) -> Rejected<Self> {
+        rejected.map(|payload| Self { payload, ..self })
     }
 }

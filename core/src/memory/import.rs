@@ -116,7 +116,7 @@ impl<B: Backend> Device<B> {
     /// `plan` and `inspection` are what [`Incoming`] made of `shared`.
     unsafe fn import_planned(
         &self,
-        shared: Shared<B>,
+        mut shared: Shared<B>,
         plan: Plan,
         inspection: Inspection,
     ) -> Result<Memory<B>, Rejected<Shared<B>>> {
@@ -125,21 +125,19 @@ impl<B: Backend> Device<B> {
             Err(error) => return Err(shared.reject(error)),
         };
         let (handle_type, fingerprint) = (shared.handle_type(), inspection.fingerprint);
-        shared.consume(|payload| {
-            let handle = payload
-                .into_handle()
-                .ok_or_else(|| Rejected::new(no_handle(), None))?;
-            reservation.fulfil(self, |allocation| {
-                let import = MemoryImport {
-                    allocation,
-                    handle_type,
-                    fingerprint,
-                };
-                // SAFETY: the caller's promise.
-                unsafe { self.interop().import_memory(&import, handle) }
-                    .map_err(|rejected| rejected.map(Payload::Handle))
-            })
-        })
+        let Payload::Handle(handle) = shared.take_payload() else {
+            return Err(shared.reject(no_handle()));
+        };
+        let imported = reservation.fulfil(self, |allocation| {
+            let import = MemoryImport {
+                allocation,
+                handle_type,
+                fingerprint,
+            };
+            // SAFETY: the caller's promise.
+            unsafe { self.interop().import_memory(&import, handle) }
+        });
+        imported.map_err(|rejected| shared.restore(rejected.map(Payload::Handle)))
     }
 }
 

@@ -40,16 +40,18 @@ impl<B: Backend> SyncObject<B> {
     ) -> Result<(), Rejected<Shared<B>>> {
         let kind = self.tracked.kind;
         let permanence = permanence.unwrap_or(natural_permanence(shared.handle_type()));
-        let checked = check_import(&self.device, kind, &shared, permanence).and_then(|found| {
-            self.tracked
-                .check_idle(self.device.context())
-                .map(|()| found)
-        });
-        match checked {
+        match self.check_import(&shared, permanence) {
             // SAFETY: just checked.
             Ok(inspection) => unsafe { self.import_checked(shared, permanence, inspection) },
             Err(error) => Err(shared.reject(name_rule(&self.device, kind, error))),
         }
+    }
+
+    #[inline(always)]
+    fn check_import(&mut self, shared: &Shared<B>, permanence: Permanence) -> Result<Inspection> {
+        let inspection = check_import(&self.device, self.tracked.kind, shared, permanence)?;
+        self.tracked.check_idle(self.device.context())?;
+        Ok(inspection)
     }
 
     /// Imports into an object of `kind`, which `create` makes once the checks have passed.
@@ -80,7 +82,7 @@ impl<B: Backend> SyncObject<B> {
     #[inline(always)]
     unsafe fn import_checked(
         &mut self,
-        shared: Shared<B>,
+        mut shared: Shared<B>,
         permanence: Permanence,
         inspection: Inspection,
     ) -> Result<(), Rejected<Shared<B>>> {
@@ -99,7 +101,11 @@ impl<B: Backend> SyncObject<B> {
             fingerprint,
         };
         // SAFETY: the caller's promise; `&mut self` keeps every other use of the object out.
-        shared.consume(|payload| unsafe { self.device.interop().import_sync(&import, payload) })?;
+        let outcome =
+            unsafe { (self.device.interop()).import_sync(&import, shared.take_payload()) };
+        if let Err(rejected) = outcome {
+            return Err(shared.restore(rejected));
+        }
 
         self.repeatable = OnceLock::new();
         let payloads = &mut exclusive(&mut self.tracked.state).payloads;
