@@ -1,10 +1,13 @@
 //! Each operation on its own, under criterion.
 
 #[cfg(target_os = "linux")]
+mod own_time;
+
+#[cfg(target_os = "linux")]
 fn main() {
     use std::time::Duration;
 
-    use vkshare_benches::{Entrant, channel_and_encoding, comparisons, open, own_time, patterns};
+    use vkshare_benches::{Entrant, channel_and_encoding, comparisons, open, patterns};
 
     vkshare_benches::serve_if_child();
     let mut criterion = criterion::Criterion::default()
@@ -27,7 +30,7 @@ fn main() {
     for (name, entrants) in patterns(&device) {
         measure(name, entrants);
     }
-    for (name, entrants) in own_time() {
+    for (name, entrants) in own_time::own_time() {
         measure(&format!("own time, {name}"), entrants);
     }
     criterion.final_summary();

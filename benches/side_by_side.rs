@@ -2,10 +2,11 @@
 //! `VKSHARE_BENCH_JSON` names.
 
 #[cfg(target_os = "linux")]
+mod own_time;
+
+#[cfg(target_os = "linux")]
 fn main() {
-    use vkshare_benches::{
-        Entrant, channel_and_encoding, comparisons, open, own_time, patterns, race,
-    };
+    use vkshare_benches::{Entrant, channel_and_encoding, comparisons, open, patterns, race};
 
     vkshare_benches::serve_if_child();
     let (device, _) = open();
@@ -48,7 +49,7 @@ fn main() {
     print("Patterns", patterns(&device));
     print(
         "vkshare's own time, over a driver that does nothing",
-        own_time(),
+        own_time::own_time(),
     );
 }
 

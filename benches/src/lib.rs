@@ -6,7 +6,6 @@
 
 mod by_hand;
 mod handoff;
-mod own_time;
 mod patterns;
 mod race;
 mod with_vkshare;
@@ -14,7 +13,6 @@ mod with_vulkano;
 mod work;
 
 pub use handoff::serve_if_child;
-pub use own_time::own_time;
 pub use patterns::{channel_and_encoding, patterns};
-pub use race::{Entrant, race};
-pub use work::{Comparison, comparisons, open};
+pub use race::{Entrant, race, timed};
+pub use work::{Comparison, MEMORY_BYTES, comparisons, open};

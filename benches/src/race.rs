@@ -43,7 +43,8 @@ impl fmt::Debug for Entrant {
     }
 }
 
-pub(crate) fn timed(work: impl FnOnce()) -> Duration {
+/// How long `work` takes.
+pub fn timed(work: impl FnOnce()) -> Duration {
     let start = Instant::now();
     work();
     start.elapsed()

@@ -5,7 +5,8 @@ use vkshare::{Device, ObjectKind, Queue, Selector};
 use crate::handoff::Role;
 use crate::{Entrant, by_hand, with_vkshare, with_vulkano};
 
-pub(crate) const MEMORY_BYTES: u64 = 1 << 20;
+/// The size of each allocation.
+pub const MEMORY_BYTES: u64 = 1 << 20;
 
 /// One piece of work, done by vkshare, by hand on ash and by vulkano, in that order.
 #[derive(Debug)]

@@ -7,12 +7,9 @@ use std::time::Duration;
 use vkshare::generic::{Device, Queue, Semaphore, Shared};
 use vkshare::zircon::Zircon;
 use vkshare::{Backend, HandleType, Native, Submission};
+use vkshare_benches::{Entrant, MEMORY_BYTES, timed};
 use vkshare_mock::Mock;
 use vkshare_testkit::idle::{self, IdleKernel};
-
-use crate::Entrant;
-use crate::race::timed;
-use crate::work::MEMORY_BYTES;
 
 /// Few enough handles to stay in the cache, and enough to dwarf reading the clock.
 const BATCH: u64 = 256;
@@ -164,7 +161,7 @@ fn on_threads(threads: u32) -> Entrant {
 }
 
 /// Named groups of operations.
-pub fn own_time() -> Vec<(&'static str, Vec<Entrant>)> {
+pub(crate) fn own_time() -> Vec<(&'static str, Vec<Entrant>)> {
     vec![
         ("opaque fd", operations(open_fd())),
         ("sync fd", sync_fd()),
