@@ -3,10 +3,12 @@
 use vkshare::ash::vk::{
     self, Format, ImageCreateFlags as Flags, ImageType, ImageUsageFlags as Usage,
 };
+use vkshare::ash::{ext, khr};
 use vkshare::vuid::*;
 use vkshare::{DrmModifier, HandleType, HandleTypes, ImageDesc, Rule, Tiling, Vuid};
+use vkshare_mock::Profile;
 
-use crate::lab::posix;
+use crate::lab::{on, posix};
 use crate::memory::image;
 
 const LARGEST: u32 = 16384;
@@ -64,6 +66,7 @@ const CASES: &[(Vuid, Change, Change)] = &[
     (VUID_00958, |it| it.mip_levels = 7, |it| it.mip_levels = 8),
     (VUID_00961, volume, |it| it.array_layers = 2),
     (VUID_00964, widest_attachment, |it| it.extent.width += 1),
+    (VUID_00964, |it| { widest_attachment(it); it.usage = Usage::INPUT_ATTACHMENT }, |it| it.extent.width += 1),
     (VUID_00965, widest_attachment, |it| it.extent.height += 1),
     (VUID_02251, nv12, |it| it.usage = Usage::STORAGE),
     (VUID_02252, |it| it.extent.width = LARGEST, |it| it.extent.width += 1),
@@ -164,4 +167,28 @@ fn what_vkshare_cannot_check_it_does_not_create() {
             lab.refuses_as(rule, || lab.device.image(changed(change)).build());
         }
     });
+}
+
+#[test]
+fn parameters_that_need_an_extension_are_refused_without_it() {
+    let cases: [(_, Change); 3] = [
+        (khr::image_format_list::NAME, two_views),
+        (ext::separate_stencil_usage::NAME, |it| {
+            it.stencil_usage = Some(it.usage)
+        }),
+        (ext::image_drm_format_modifier::NAME, |it| {
+            it.tiling = Tiling::AnyOf(vec![DrmModifier::LINEAR])
+        }),
+    ];
+    for (extension, change) in cases {
+        let profile = Profile::posix().api_version(vk::API_VERSION_1_1);
+        on(profile.without_extension(extension), |lab| {
+            let create = |desc| lab.device.create_unbound(desc, HandleTypes::NONE);
+            create(changed(|it| {
+                it.flags = Flags::ALIAS | Flags::EXTENDED_USAGE
+            }))
+            .unwrap();
+            lab.refuses_as(Rule::MissingExtension, || create(changed(change)));
+        });
+    }
 }

@@ -182,3 +182,14 @@ fn two_gpus_agree_on_a_modifier_that_is_not_linear() {
         },
     );
 }
+
+#[test]
+fn the_layers_of_a_linear_image_do_not_overlap() {
+    posix(|lab| {
+        let mut plane = PLANE;
+        plane.array_pitch = PLANE.row_pitch;
+        let mut desc = explicit(DrmModifier::LINEAR, &[plane]);
+        desc.array_layers = 2;
+        lab.refuses_as(Rule::PlaneLayout, || import(lab, desc));
+    });
+}
