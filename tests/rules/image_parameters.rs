@@ -138,7 +138,11 @@ fn each_rule_of_a_separate_stencil_usage() {
 
 #[test]
 fn what_vkshare_cannot_check_it_does_not_create() {
-    let cases: [(Rule, Change); 8] = [
+    let cases: [(Rule, Change); 9] = [
+        (Rule::UnsupportedParameters, |it| {
+            it.usage |= Usage::TRANSIENT_ATTACHMENT;
+            it.stencil_usage = Some(it.usage)
+        }),
         (Rule::UnsupportedParameters, |it| {
             it.flags = Flags::SPARSE_BINDING
         }),
@@ -165,6 +169,15 @@ fn what_vkshare_cannot_check_it_does_not_create() {
     posix(|lab| {
         for (rule, change) in cases {
             lab.refuses_as(rule, || lab.device.image(changed(change)).build());
+        }
+        let neighbours: [Change; 2] = [
+            |it| it.usage = Usage::STORAGE,
+            |it| (it.extent.width, it.extent.height, it.array_layers) = (LARGEST, LARGEST, 2),
+        ];
+        for legal in neighbours {
+            lab.device
+                .create_unbound(changed(legal), HandleTypes::NONE)
+                .unwrap();
         }
     });
 }

@@ -200,3 +200,56 @@ fn work_whose_signal_another_queue_has_consumed_counts_as_finished() {
         assert_eq!(bystander.state(), PayloadState::Unknown);
     });
 }
+
+#[test]
+fn a_missing_signal_is_remembered_when_earlier_work_is_resolved_or_finishes() {
+    posix(|lab| {
+        let [first, second] = [(); 2].map(|()| lab.timeline());
+        let semaphore = lab.binary(SyncFd);
+        let earlier = lab
+            .queue
+            .submit(Submission::new().wait_value(&first, 1))
+            .unwrap();
+        lab.submit(Submission::new().wait_value(&second, 1).signal(&semaphore));
+        first.signal(1).unwrap();
+        for _ in 0..2 {
+            lab.refuses(VUID_03254, || semaphore.export());
+        }
+        lab.mock.run();
+        assert!(lab.queue.is_complete(earlier).unwrap());
+        lab.refuses(VUID_03254, || semaphore.export());
+        second.signal(1).unwrap();
+        semaphore.export().unwrap();
+    });
+}
+
+#[test]
+fn asking_after_work_notices_a_lost_device() {
+    posix(|lab| {
+        let ticket = lab.queue.submit(Submission::new()).unwrap();
+        lab.mock.lose_device(lab.device.raw());
+        let error = lab.queue.is_complete(ticket).unwrap_err();
+        assert_eq!(error.driver_result(), Some(vk::Result::ERROR_DEVICE_LOST));
+    });
+}
+
+#[test]
+fn a_peers_signal_of_a_fence_does_not_finish_our_work() {
+    posix(|lab| {
+        let mut ours = lab.device.fence().exportable().build().unwrap();
+        let (peer, peer_queue) = lab.mock.open();
+        let mut theirs = peer.import_fence(ours.export().unwrap()).unwrap();
+        let (gate, work) = held_up(lab);
+        let ticket = lab
+            .queue
+            .submit(Submission::new().wait(&gate).fence(&mut ours))
+            .unwrap();
+        peer_queue
+            .submit(Submission::new().fence(&mut theirs))
+            .unwrap();
+        lab.mock.run();
+        assert!(ours.is_signaled().unwrap());
+        assert!(!lab.queue.is_complete(ticket).unwrap());
+        work();
+    });
+}

@@ -238,3 +238,35 @@ fn a_device_closes_only_once_its_objects_and_work_are_gone() {
         device.close(Duration::ZERO).unwrap();
     });
 }
+
+#[test]
+fn a_refusal_reads_as_a_sentence_with_its_values_and_remedy() {
+    posix(|lab| {
+        let semaphore = lab.binary(SyncFd);
+        assert!(format!("{semaphore:?}").contains("binary semaphore"));
+        assert_eq!(
+            semaphore.export().unwrap_err().to_string(),
+            "there is no signal to export: found unsignaled, expected a pending signal; submit a \
+             signal first (VUID-VkSemaphoreGetFdInfoKHR-handleType-01135)"
+        );
+    });
+}
+
+#[test]
+fn a_binary_semaphore_is_suggested_only_where_no_timeline_can_be_shared() {
+    for (profile, is_suggested) in [
+        (Profile::posix().binary_only(), true),
+        (Profile::posix(), false),
+    ] {
+        on(profile, |lab| {
+            let builder = lab.device.semaphore().timeline();
+            let error = builder.exportable_as(SyncFd).build().unwrap_err();
+            let expected = error.refusal().unwrap().expected().to_string();
+            assert_eq!(
+                expected.contains("binary semaphore"),
+                is_suggested,
+                "{error}"
+            );
+        });
+    }
+}
