@@ -38,7 +38,13 @@ pub(crate) fn run(Args { targets }: Args) -> Result<()> {
 pub(super) fn check(target: &str) -> Result<String> {
     let cross = Cross::for_target(target)?;
     if !target.ends_with("-fuchsia") {
-        cross.cargo("clippy", target)?.args(DENY_WARNINGS).run()?;
+        // Where thread-locals are emulated, this lint fires on initializers that are `const`.
+        let misfiring = ["-A", "clippy::missing_const_for_thread_local"];
+        cross
+            .cargo("clippy", target)?
+            .args(DENY_WARNINGS)
+            .args(misfiring)
+            .run()?;
         return Ok("clippy on the default members".into());
     }
     cross
