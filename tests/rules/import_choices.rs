@@ -129,3 +129,14 @@ fn the_memory_type_is_the_exporters_only_on_the_same_driver() {
         assert_eq!(type_of(unnamed), 0);
     });
 }
+
+#[test]
+fn the_size_of_a_handle_that_was_verified_earlier_still_counts() {
+    posix(|lab| {
+        let descriptor = Descriptor::memory(DmaBuf, MemoryDesc::holding(buffer()));
+        // SAFETY: it is a dma-buf of that size.
+        let short = unsafe { Shared::verified(descriptor, lab.mock.dma_buf(&[0; 64]), Some(64)) };
+        let rejected = assert_rule(lab.device.import_buffer(short), Rule::HandleTooSmall);
+        assert!(rejected.into_input().unwrap().payload().handle().is_some());
+    });
+}

@@ -253,3 +253,32 @@ fn a_peers_signal_of_a_fence_does_not_finish_our_work() {
         work();
     });
 }
+
+#[test]
+fn a_fence_that_a_peer_has_reset_can_be_submitted_again() {
+    posix(|lab| {
+        let mut ours = lab.device.fence().signaled().exportable().build().unwrap();
+        let (peer, _) = lab.mock.open();
+        let mut theirs = peer.import_fence(ours.export().unwrap()).unwrap();
+        theirs.reset().unwrap();
+        lab.submit(Submission::new().fence(&mut ours));
+    });
+}
+
+#[test]
+fn seeing_an_exportable_fence_signaled_finishes_an_engines_submit() {
+    posix(|lab| {
+        let mut fence = lab.device.fence().exportable().build().unwrap();
+        let (device, queue) = (lab.device.raw(), lab.queue.raw());
+        // SAFETY: the batch is only its fence, and nothing else uses the queue.
+        let ticket = unsafe {
+            lab.queue
+                .submit_with(Submission::new().fence(&mut fence), |batch| {
+                    device.queue_submit(queue, &[vk::SubmitInfo::default()], batch.raw_fence())
+                })
+        };
+        lab.mock.run();
+        fence.wait(Duration::ZERO).unwrap();
+        assert!(lab.queue.is_complete(ticket.unwrap()).unwrap());
+    });
+}
