@@ -127,6 +127,11 @@ impl<B: Backend> Lab<B> {
         self.device.semaphore().timeline().build().unwrap()
     }
 
+    pub(crate) fn exportable_timeline(&self) -> Semaphore<B> {
+        let builder = self.device.semaphore().timeline();
+        builder.exportable().build().unwrap()
+    }
+
     /// A semaphore whose signal is submitted and has not run.
     pub(crate) fn pending(&self, handle_type: HandleType) -> Semaphore<B> {
         let semaphore = self.binary(handle_type);

@@ -182,13 +182,7 @@ fn the_type_must_be_the_platforms() {
 #[test]
 fn a_type_with_no_counter_is_for_binary_semaphores() {
     posix(|lab| {
-        let timeline = lab
-            .device
-            .semaphore()
-            .timeline()
-            .exportable()
-            .build()
-            .unwrap();
+        let timeline = lab.exportable_timeline();
         lab.refuses(VUID_03253, || timeline.export_as(SyncFd));
         timeline.export_as(OpaqueFd).unwrap();
     });

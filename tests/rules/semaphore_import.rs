@@ -88,13 +88,7 @@ fn the_create_flags_must_be_the_exporters() {
 #[test]
 fn the_kind_must_be_the_exporters() {
     posix(|lab| {
-        let mut timeline = lab
-            .device
-            .semaphore()
-            .timeline()
-            .exportable()
-            .build()
-            .unwrap();
+        let mut timeline = lab.exportable_timeline();
         let mut binary = lab.binary(OpaqueFd);
         let (of_timeline, of_binary) = (timeline.export().unwrap(), binary.export().unwrap());
         let of_timeline = lab
@@ -111,13 +105,7 @@ fn the_kind_must_be_the_exporters() {
 #[test]
 fn a_timeline_is_never_imported_temporarily() {
     posix(|lab| {
-        let mut timeline = lab
-            .device
-            .semaphore()
-            .timeline()
-            .exportable()
-            .build()
-            .unwrap();
+        let mut timeline = lab.exportable_timeline();
         let shared = timeline.export().unwrap();
         let rejected = lab.refuses(VUID_03323, || timeline.import_with(shared, Temporary));
         lab.refuses(VUID_03323, || timeline.import(Shared::signaled()));

@@ -84,13 +84,7 @@ fn a_lower_signal_on_another_queue_is_legal_until_the_higher_one_has_run() {
 #[test]
 fn a_value_that_a_peer_has_passed_is_refused() {
     posix(|lab| {
-        let ours = lab
-            .device
-            .semaphore()
-            .timeline()
-            .exportable()
-            .build()
-            .unwrap();
+        let ours = lab.exportable_timeline();
         let theirs = lab
             .mock
             .open()
@@ -128,13 +122,7 @@ fn values_stay_within_the_drivers_distance() {
 #[test]
 fn the_distance_counts_from_where_a_peer_has_taken_the_timeline() {
     on(Profile::posix().max_timeline_difference(100), |lab| {
-        let ours = lab
-            .device
-            .semaphore()
-            .timeline()
-            .exportable()
-            .build()
-            .unwrap();
+        let ours = lab.exportable_timeline();
         let theirs = lab
             .mock
             .open()

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use vkshare::HandleType::{OpaqueFd, SyncFd};
 use vkshare::ash::vk;
-use vkshare::generic::{Semaphore, Shared};
+use vkshare::generic::Semaphore;
 use vkshare::vuid::*;
 use vkshare::{Descriptor, HandleTypes, PayloadState, Permanence, Submission};
 use vkshare_mock::{Function, Mock, Profile};
@@ -72,13 +72,7 @@ fn an_imported_timeline_forgets_its_own_values() {
         lab.submit(Submission::new().signal_value(&ours, 10));
         lab.mock.run();
         assert_eq!(ours.value().unwrap(), 10);
-        let theirs = lab
-            .device
-            .semaphore()
-            .timeline()
-            .exportable()
-            .build()
-            .unwrap();
+        let theirs = lab.exportable_timeline();
         ours.import(theirs.export().unwrap()).unwrap();
         lab.submit(Submission::new().signal_value(&ours, 1));
         lab.mock.run();
@@ -144,13 +138,7 @@ fn an_object_on_two_queues_is_in_use_until_both_are_done() {
         assert!(timeline.is_in_use());
         work();
         assert!(!timeline.is_in_use());
-        let theirs = lab
-            .device
-            .semaphore()
-            .timeline()
-            .exportable()
-            .build()
-            .unwrap();
+        let theirs = lab.exportable_timeline();
         timeline.import(theirs.export().unwrap()).unwrap();
     });
 }
@@ -160,7 +148,7 @@ fn held_up(lab: &Lab<Mock>) -> (Semaphore<Mock>, impl FnOnce()) {
     let (file, work) = lab.mock.sync_file();
     let gate = lab
         .device
-        .import_semaphore(Shared::new(Descriptor::sync_file(), file));
+        .import_semaphore(lab.foreign(Descriptor::sync_file(), file));
     (gate.unwrap(), move || {
         work.finish();
         lab.mock.run();

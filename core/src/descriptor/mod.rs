@@ -43,8 +43,6 @@ impl fmt::Debug for Uuid {
 
 /// A GPU and the driver that runs it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-// Aligned, so that copying and comparing a descriptor goes by whole words.
-#[repr(align(8))]
 #[non_exhaustive]
 #[doc(alias = "VkPhysicalDeviceIDProperties")]
 pub struct DeviceIdentity {

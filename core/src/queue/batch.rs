@@ -14,12 +14,15 @@ use crate::sync::{Payloads, Signal, State, Tracked};
 use crate::util::lock;
 use crate::{ObjectKind, Result, Rule, Value, Vuid, vuid};
 
+/// The waits, the signals and the fence of a submission that has not had to allocate.
+const INLINE_OBJECTS: usize = 2 * INLINE + 1;
+
 /// The objects of a submission, locked, so that nothing changes between check and commit.
 pub(super) struct Batch<'s, 'a> {
     context: &'s Context,
     submission: &'s Submission<'a>,
     /// In order of address, which is the order of locking.
-    locked: SmallVec<[(&'a Tracked, MutexGuard<'a, State>); 2 * INLINE + 1]>,
+    locked: SmallVec<[(&'a Tracked, MutexGuard<'a, State>); INLINE_OBJECTS]>,
 }
 
 impl<'s, 'a> Batch<'s, 'a> {
@@ -37,22 +40,20 @@ impl<'s, 'a> Batch<'s, 'a> {
     #[inline]
     pub(super) fn lock(&mut self) -> Result<()> {
         let (context, submission) = (self.context, self.submission);
-        let mut objects = SmallVec::<[&Tracked; 2 * INLINE + 1]>::new();
-        for operations in [&*submission.waits, &*submission.signals] {
-            for &Operation {
-                semaphore, value, ..
-            } in operations
-            {
-                context.check_owns(semaphore.device)?;
-                let meant = match value {
-                    Some(_) => ObjectKind::TimelineSemaphore,
-                    None => ObjectKind::BinarySemaphore,
-                };
-                if semaphore.kind != meant {
-                    return Err(Rule::WrongSemaphoreKind.broken(semaphore.kind, meant));
-                }
-                objects.push(semaphore);
+        let mut objects = SmallVec::<[&Tracked; INLINE_OBJECTS]>::new();
+        for &Operation {
+            semaphore, value, ..
+        } in submission.operations()
+        {
+            context.check_owns(semaphore.device)?;
+            let meant = match value {
+                Some(_) => ObjectKind::TimelineSemaphore,
+                None => ObjectKind::BinarySemaphore,
+            };
+            if semaphore.kind != meant {
+                return Err(Rule::WrongSemaphoreKind.broken(semaphore.kind, meant));
             }
+            objects.push(semaphore);
         }
         if let Some(fence) = submission.fence {
             context.check_owns(fence.device)?;
@@ -89,7 +90,7 @@ impl<'s, 'a> Batch<'s, 'a> {
             fence.check_fence_submit(context, &mut self.state_of(fence).payloads)?;
         }
         // One semaphore can be in a batch twice, so each operation acts on a copy before the next.
-        let mut trial = SmallVec::<[Payloads; 2 * INLINE + 1]>::new();
+        let mut trial = SmallVec::<[Payloads; INLINE_OBJECTS]>::new();
         for (_, state) in &self.locked {
             trial.push(state.payloads);
         }

@@ -330,12 +330,10 @@ impl<B: Backend> Queue<B> {
         let mut semaphores = SmallVec::<[_; 2 * INLINE]>::new();
         let mut values = SmallVec::<[_; 2 * INLINE]>::new();
         let mut stages = SmallVec::<[_; 2 * INLINE]>::new();
-        let mut has_timeline = false;
         submission.operations().for_each(|operation| {
             semaphores.push(operation.semaphore.raw_semaphore());
             values.push(operation.value.unwrap_or(0));
             stages.push(operation.stages);
-            has_timeline |= operation.value.is_some();
         });
         let waits = submission.waits.len();
 
@@ -347,7 +345,7 @@ impl<B: Backend> Queue<B> {
             .wait_dst_stage_mask(&stages[..waits])
             .command_buffers(submission.commands)
             .signal_semaphores(&semaphores[waits..]);
-        if has_timeline {
+        if submission.operations().any(|op| op.value.is_some()) {
             info = info.push_next(&mut timeline_info);
         }
         // SAFETY: the caller's promise.

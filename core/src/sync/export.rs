@@ -78,9 +78,6 @@ impl<B: Backend> SyncObject<B> {
     /// Exports as the best type, unless that would give a reference that has been given before.
     #[inline]
     pub(super) fn export_if_needed(&self) -> Result<Option<Shared<B>>> {
-        if self.repeatable.get().is_some() {
-            return Ok(None);
-        }
         let payloads = &mut lock(&self.tracked.state).payloads;
         if payloads.current().is_given_out {
             return Ok(None);
